@@ -1,0 +1,1 @@
+"""Regression in which some effects are known only to be monotone."""

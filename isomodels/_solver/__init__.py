@@ -1,0 +1,1 @@
+"""Fits: arrays in, optimal coefficients and curves out."""

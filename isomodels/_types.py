@@ -1,0 +1,48 @@
+"""Array aliases and the plain records that the formula layer hands to the shapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+# float64, int64 or uint64. Integers stay integers, so that none past 2**53 are merged.
+Numbers = NDArray[Any]
+
+Direction = bool | Literal["auto"] | None
+
+
+@dataclass(frozen=True)
+class ShapeSpec:
+    """What a shape term asks for, with every label already turned into a number."""
+
+    kind: Literal["iso", "convex", "concave"] = "iso"
+    # One entry for each variable. None is for curvature without a direction.
+    increasing: tuple[Direction, ...] = (True,)
+    # A partial order as (lower, higher) codes of the variable's levels, free of cycles.
+    pairs: tuple[tuple[int, int], ...] | None = None
+    peak: float | int | None = None
+    smooth: bool = False
+    df: int | None = None
+
+
+@dataclass(frozen=True)
+class Points:
+    """The values of one shape term's variables on some rows, with nothing missing."""
+
+    columns: tuple[Numbers, ...]
+    # Codes from 0 of the `by=` variable.
+    group: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def take(self, rows: Ints | Mask) -> Points:
+        """Return the points on the given rows."""
+        group = None if self.group is None else self.group[rows]
+        return Points(tuple(column[rows] for column in self.columns), group)
