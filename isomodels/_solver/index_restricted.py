@@ -1,0 +1,100 @@
+"""Fit a single-index direction under linear restrictions on its unit-length coefficients."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isomodels._solver.index import IndexFit, Sphere, linear_direction, solve_score
+from isomodels._solver.index_link import Sample, complement, fit_link, unit
+from isomodels._types import Floats
+
+# Slack for a restriction typed to a few digits, or computed, to meet the sphere at one point.
+ON_SPHERE = 1e-9
+
+
+@dataclass(frozen=True)
+class RestrictedFit:
+    """A fit under restrictions, and an orthonormal basis of the moves that they leave free."""
+
+    fit: IndexFit
+    free: Floats
+
+
+def nearest_point(matrix: Floats, values: Floats) -> Floats:
+    """Return the shortest vector that meets independent restrictions."""
+    size = np.abs(matrix).max(axis=1)
+    return np.asarray(np.linalg.lstsq(matrix / size[:, None], values / size)[0], dtype=np.float64)
+
+
+def fit_restricted(
+    sample: Sample, matrix: Floats, values: Floats, near: Floats
+) -> RestrictedFit | None:
+    """Solve the score among unit vectors a with `matrix @ a = values`; None if there are none.
+
+    The rows of `matrix` are independent. `near` is the direction fitted without restrictions.
+    """
+    if not values.any():
+        return _fit_in_subspace(sample, matrix, near) if len(matrix) < len(near) else None
+    centre = nearest_point(matrix, values)
+    room = 1 - float(centre @ centre)
+    if abs(room) <= (ON_SPHERE if len(matrix) == len(near) else 1e-15):
+        return _best_of(sample, [sample.direction(centre)])
+    if room < 0 or len(matrix) == len(near):
+        return None
+    surface = _Slice(sample, centre, math.sqrt(room), complement(_rows_to_unit(matrix)))
+    if surface.axes.shape[1] == 1:
+        ends = [centre + sign * surface.radius * surface.axes[:, 0] for sign in (1, -1)]
+        return _best_of(sample, [sample.direction(end) for end in ends])
+    fit = solve_score(sample, surface.retract(near), surface=surface)
+    return RestrictedFit(fit, surface.tangent(fit.link.direction))
+
+
+def _rows_to_unit(matrix: Floats) -> Floats:
+    """Return the rows, at unit length, as columns."""
+    return np.column_stack([unit(row) for row in matrix])
+
+
+def _best_of(sample: Sample, directions: list[Floats]) -> RestrictedFit:
+    link = min((fit_link(sample, each) for each in directions), key=lambda link: link.ssr)
+    return RestrictedFit(IndexFit(link, True, 0, 0.0), np.empty((len(link.direction), 0)))
+
+
+def _fit_in_subspace(sample: Sample, matrix: Floats, near: Floats) -> RestrictedFit:
+    """Restrictions to zero leave a smaller index model, whatever the columns' units."""
+    axes = complement(_rows_to_unit(matrix @ sample.basis))
+    if axes.shape[1] == 1:
+        return _best_of(sample, [axes[:, 0], -axes[:, 0]])
+    smaller = replace(sample, z=sample.z @ axes)
+    shadow = near @ axes
+    # Under a true hypothesis the shadow is nearly all of the direction; otherwise it means little.
+    fit = solve_score(smaller, unit(shadow) if shadow @ shadow > 0.5 else linear_direction(smaller))
+    link = replace(fit.link, direction=axes @ fit.link.direction)
+    return RestrictedFit(replace(fit, link=link, ahead=None), axes @ complement(fit.link.direction))
+
+
+@dataclass(frozen=True)
+class _Slice(Sphere):
+    """Directions whose unit-length coefficients are `centre + radius * axes @ v`, for unit v."""
+
+    sample: Sample
+    centre: Floats
+    radius: float
+    axes: Floats
+
+    def tangent(self, direction: Floats) -> Floats:
+        position = unit(self.sample.basis @ direction) @ self.axes
+        moves = self.sample.root @ self.axes @ complement(unit(position))
+        basis = np.linalg.qr(np.column_stack((direction, moves)))[0]
+        return np.asarray(basis[:, 1:], dtype=np.float64)
+
+    def along(self, direction: Floats, vector: Floats) -> Floats:
+        tangent = self.tangent(direction)
+        return tangent @ (vector @ tangent)
+
+    def retract(self, point: Floats) -> Floats:
+        position = unit(self.sample.basis @ point) @ self.axes
+        heading = unit(position if position.any() else np.ones(len(position)))
+        return self.sample.direction(self.centre + self.radius * (self.axes @ heading))
