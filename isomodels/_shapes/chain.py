@@ -1,0 +1,211 @@
+"""Step functions of one variable that rise, fall, or rise to a peak and then fall."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from isomodels._shapes.base import Basis, Blocks, Cone, Face, ratio
+from isomodels._shapes.levels import count_up_to, difference, distinct, rank_spline
+from isomodels._types import Floats, Ints, Mask, Numbers, Points
+
+# A piece lighter than this share of the total is lost in the rounding of cumulative sums.
+_LIGHTEST = 1e-14
+
+
+def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
+    """Return the first index and the value of each block of a rising fit; weights are positive."""
+    from scipy.optimize import isotonic_regression
+
+    fit = isotonic_regression(values, weights=weight)
+    starts = fit.blocks[:-1]
+    return starts, fit.x[starts]
+
+
+@dataclass(frozen=True)
+class Steps(Face):
+    """One value for each run of nodes. Steps at or before node `top` go up, later ones down."""
+
+    starts: Ints
+    coef: Floats
+    n_nodes: int
+    top: int
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """The number of nodes in each block."""
+        ends = np.empty_like(self.starts)
+        ends[:-1], ends[-1] = self.starts[1:], self.n_nodes
+        return ends - self.starts
+
+    @property
+    def basis(self) -> Blocks:
+        return Blocks(np.arange(len(self.starts)).repeat(self.lengths), len(self.starts))
+
+    def values(self) -> Floats:
+        return self.coef.repeat(self.lengths)
+
+    def collect(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts)
+
+    def slack(self, coef: Floats) -> Floats:
+        jumps = coef[1:] - coef[:-1]
+        jumps[self.starts[1:] > self.top] *= -1
+        return jumps
+
+    def moved(self, coef: Floats) -> Steps:
+        return Steps(self.starts, coef, self.n_nodes, self.top)
+
+    def merged(self, tight: Mask, weight: Floats) -> Steps:
+        kept = np.concatenate([[True], ~tight]).nonzero()[0]
+        weight = weight + (weight.max() or 1.0) * 1e-100
+        coef = np.add.reduceat(weight * self.coef, kept) / np.add.reduceat(weight, kept)
+        return Steps(self.starts[kept], coef, self.n_nodes, self.top)
+
+    def split(self, cuts: Ints) -> Steps:
+        """Return the same curve with further blocks starting at `cuts`."""
+        starts = np.union1d(self.starts, cuts)
+        return Steps(starts, self.coef[self.block_of(starts)], self.n_nodes, self.top)
+
+    def block_of(self, nodes: Ints) -> Ints:
+        """Return the block that holds each node."""
+        return self.starts.searchsorted(nodes, side="right") - 1
+
+
+@dataclass(frozen=True)
+class Chain(Cone[Steps]):
+    """Curves on sorted levels that rise up to node `top` and fall after it."""
+
+    levels: Numbers
+    rows: Blocks
+    top: int
+
+    @classmethod
+    def build(cls, values: Numbers, *, increasing: bool = True, peak: float | None = None) -> Chain:
+        """Return the cone for the given values of the variable."""
+        levels, codes = distinct(values)
+        chain = cls(levels, Blocks(codes, len(levels)), len(levels) - 1 if increasing else 0)
+        if peak is None:
+            return chain
+        point = np.array([int(peak) if levels.dtype.kind != "f" and peak == int(peak) else peak])
+        if not count_up_to(levels, point)[0]:
+            return replace(chain, top=0)
+        if count_up_to(levels, point, strict=True)[0] == len(levels):
+            return chain
+        chain, node = chain.with_level(point)
+        return replace(chain, top=node)
+
+    def with_level(self, value: Numbers) -> tuple[Chain, int]:
+        """Return the chain with a node at one value, rowless if it is new, and that node."""
+        node = int(count_up_to(self.levels, value, strict=True)[0])
+        if count_up_to(self.levels, value)[0] > node:
+            return self, node
+        levels = self.levels.astype(float) if value.dtype.kind == "f" else self.levels
+        rows = Blocks(self.rows.labels + (self.rows.labels >= node), len(levels) + 1)
+        shifted = self.top >= node if self.top else False
+        top = len(levels) if self.rises else self.top + shifted
+        return Chain(np.insert(levels, node, value), rows, top), node
+
+    @property
+    def rises(self) -> bool:
+        """Whether the curve never falls."""
+        return self.top == len(self.levels) - 1
+
+    def flat(self) -> Steps:
+        return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
+
+    def _gains(self, face: Steps, score: Floats, weight: Floats) -> Floats:
+        """Return the score of a new step after each node but the last, within its block."""
+        mean = ratio(face.collect(score), face.collect(weight))
+        gains = mean.repeat(face.lengths)
+        gains *= weight
+        gains -= score
+        np.cumsum(gains, out=gains)
+        gains[self.top :] *= -1
+        gains[face.starts[1:] - 1] = 0
+        return gains[:-1]
+
+    def refine(
+        self, face: Steps, score: Floats, weight: Floats, least: float
+    ) -> tuple[Steps, float]:
+        gains = self._gains(face, score, weight)
+        # Only where a step gains can the convex minorant have a corner, so pool everything else.
+        possible = np.ones(face.n_nodes, dtype=bool)
+        np.greater(gains, 0, out=possible[1:])
+        possible[face.starts] = True
+        edges = possible.nonzero()[0]
+        mass = np.add.reduceat(weight, edges)
+        first = edges.searchsorted(face.starts)
+        block = np.arange(len(first)).repeat(np.diff(first, append=len(edges)))
+        before = mass.cumsum() - mass
+        left = before - before[first][block]
+        lighter = np.minimum(left, np.add.reduceat(mass, first)[block] - left)
+        usable = ((lighter > _LIGHTEST * weight.sum()) & (mass > 0)).nonzero()[0]
+        if not len(usable):
+            return face, 0.0
+        violations = gains[edges[usable] - 1] / np.sqrt(lighter[usable])
+        worst = violations.argmax()
+        if violations[worst] <= least:
+            return face, float(violations[worst])
+
+        kept = np.zeros(len(edges), dtype=bool)
+        kept[first] = kept[usable[violations > least]] = True
+        edges, block = edges[kept], block[kept]
+        mass = np.add.reduceat(mass, kept.nonzero()[0])
+        target = face.coef[block] + ratio(np.add.reduceat(score, edges), mass)
+        cuts = [edges[[kept[: usable[worst]].sum()]]]
+        turn = int(edges.searchsorted(self.top, side="right"))
+        for arm, sign in (slice(0, turn), 1), (slice(turn - 1, None), -1):
+            live = (mass[arm] > 0).nonzero()[0]
+            if len(live) > 1:
+                starts, _ = pava(sign * target[arm][live], mass[arm][live])
+                cuts.append(edges[arm][live[starts[1:]]])
+        return face.split(np.concatenate(cuts)), float(violations[worst])
+
+    def project(self, face: Steps, score: Floats, weight: Floats) -> Steps:
+        live = (weight > 0).nonzero()[0]
+        if not (self.rises or self.top == 0) or not len(live):
+            return face
+        sign = 1 if self.rises else -1
+        target = face.values()[live] + score[live] / weight[live]
+        starts, coef = pava(sign * target, weight[live])
+        starts = live[starts]
+        starts[0] = 0
+        return Steps(starts, sign * coef, face.n_nodes, self.top)
+
+    def widen(self, face: Steps, score: Floats, weight: Floats, least: float) -> Basis:
+        tied = (self._gains(face, score, weight) >= -least) & (weight[1:] > 0)
+        return face.split(tied.nonzero()[0] + 1).basis
+
+    def closure(self, nodes: Mask, *, upward: bool) -> Mask:
+        left, right = nodes[: self.top + 1], nodes[self.top :]
+        reach = np.logical_or.accumulate
+        if not upward:
+            return np.concatenate([reach(left[::-1])[:0:-1], reach(right)])
+        closed = np.concatenate([reach(left)[:-1], reach(right[::-1])[::-1]])
+        closed[self.top] = nodes.any()
+        return closed
+
+    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+        at = points.columns[0]
+        node = np.maximum(count_up_to(self.levels, at) - 1, 0)
+        result = values[node]
+        if linear:
+            after = np.minimum(node + 1, len(values) - 1)
+            # There is no line to an infinite end, so the step stays.
+            inner = np.isfinite(result) & np.isfinite(values[after]) & (at > self.levels[node])
+            inner &= after > node
+            low, high = node[inner], after[inner]
+            share = difference(at[inner], self.levels[low])
+            share /= difference(self.levels[high], self.levels[low])
+            result[inner] += share * (values[high] - values[low])
+        return result
+
+    def outside(self, points: Points) -> Mask:
+        at = points.columns[0]
+        return np.asarray((at < self.levels[0]) | (at > self.levels[-1]))
+
+    def smooth_basis(self, counts: Floats) -> Basis:
+        return rank_spline(self.rows, counts)

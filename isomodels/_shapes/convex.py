@@ -1,0 +1,149 @@
+"""Piecewise linear convex or concave curves, with or without a direction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._shapes.base import Basis, Blocks, Cone, Face, ratio
+from isomodels._shapes.levels import distinct, position, rank_spline
+from isomodels._types import Floats, Ints, Mask, Numbers, Points
+
+
+@dataclass(frozen=True)
+class Hinges(Face):
+    """The values at the knots of a broken line, which is constant before its first knot.
+
+    The last node is always a knot, and so is the first unless the curve has a direction.
+    """
+
+    grid: Floats
+    knots: Ints
+    coef: Floats
+    sign: int
+    directed: bool
+
+    @cached_property
+    def pieces(self) -> tuple[Ints, Floats]:
+        """The knot at or before each node (-1 for none), and how far on the next knot is."""
+        piece = self.knots.searchsorted(np.arange(len(self.grid)), side="right") - 1
+        at = self.grid[self.knots]
+        lengths = np.append(np.diff(at), 1.0)
+        return piece, np.where(piece < 0, 0.0, (self.grid - at[piece]) / lengths[piece])
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        piece, share = self.pieces
+        columns = np.column_stack([piece, piece + 1]).clip(0, len(self.knots) - 1)
+        parts = np.column_stack([1 - share, share]).ravel(), columns.ravel()
+        starts = np.arange(0, columns.size + 1, 2)
+        return sparse.csr_array((*parts, starts), shape=(len(piece), len(self.knots)))
+
+    def values(self) -> Floats:
+        return np.interp(self.grid, self.grid[self.knots], self.coef)
+
+    def slack(self, coef: Floats) -> Floats:
+        slopes = (np.diff(coef, axis=0).T / np.diff(self.grid[self.knots])).T * self.sign
+        bends = np.diff(slopes, axis=0)
+        return np.concatenate([slopes[:1], bends]) if self.directed else bends
+
+    def moved(self, coef: Floats) -> Hinges:
+        return replace(self, coef=coef)
+
+    def merged(self, tight: Mask, weight: Floats) -> Hinges:
+        kept = np.ones(len(self.knots), dtype=bool)
+        kept[0 if self.directed else 1 : -1] = ~tight
+        return replace(self, knots=self.knots[kept], coef=self.coef[kept])
+
+    def split(self, knots: Ints) -> Hinges:
+        """Return the same curve with further knots."""
+        knots = np.union1d(self.knots, knots)
+        coef = np.interp(self.grid[knots], self.grid[self.knots], self.coef)
+        return replace(self, knots=knots, coef=coef)
+
+
+@dataclass(frozen=True)
+class Convex(Cone[Hinges]):
+    """Curves that bend one way: up for `sign` 1, down for -1.
+
+    `grid` runs from 0 at `ends[0]` to 1 at `ends[1]`. With a direction the ends are ordered so
+    that the curve is flattest at 0, which makes the four directed shapes one case.
+    """
+
+    ends: Numbers
+    grid: Floats
+    rows: Blocks
+    sign: int
+    directed: bool
+
+    @classmethod
+    def build(cls, values: Numbers, *, convex: bool, increasing: bool | None) -> Convex:
+        """Return the cone for the given values of the variable."""
+        ends = np.array([values.min(), values.max()])
+        if increasing is not None and increasing != convex:
+            ends = ends[::-1]
+        grid, codes = distinct(position(values, ends))
+        return cls(ends, grid, Blocks(codes, len(grid)), 1 if convex else -1, increasing is not None)
+
+    def flat(self) -> Hinges:
+        last = len(self.grid) - 1
+        knots = np.unique([last] if self.directed else [0, last])
+        return Hinges(self.grid, knots, np.zeros(len(knots)), self.sign, self.directed)
+
+    def _gains(self, face: Hinges, score: Floats) -> tuple[Floats, Ints]:
+        """Return the score of a new bend at each node, per unit of its height, and its piece.
+
+        A hinge is measured after taking off the broken line that agrees with it at the knots.
+        What is left lies within one piece, so scores elsewhere can't cloud it.
+        """
+        gains = np.zeros(len(self.grid))
+        starts = np.union1d(0, face.knots)
+        for start, stop in zip(starts[:-1], starts[1:], strict=True):
+            along = self.grid[start : stop + 1] - self.grid[start]
+            bent = np.zeros(len(along))
+            bent[1:] = (score[start:stop].cumsum() * np.diff(along)).cumsum()
+            if start < face.knots[0]:
+                gains[start:stop] = (bent - bent[-1])[:-1] / along[-1]
+            else:
+                gains[start:stop] = (bent / along[-1] - bent[-1] * along / along[-1] ** 2)[:-1]
+        gains[face.knots] = 0
+        return self.sign * gains, starts
+
+    def refine(
+        self, face: Hinges, score: Floats, weight: Floats, least: float
+    ) -> tuple[Hinges, float]:
+        gains, starts = self._gains(face, score)
+        stops = np.append(starts[1:], len(gains))
+        best = np.array([a + gains[a:b].argmax() for a, b in zip(starts, stops, strict=True)])
+        mass = np.add.reduceat(weight, starts)
+        violations = ratio(gains[best], np.sqrt(mass))
+        return face.split(best[violations > least]), float(violations.max())
+
+    def widen(self, face: Hinges, score: Floats, weight: Floats, least: float) -> Basis:
+        gains, _ = self._gains(face, score)
+        return face.split((gains >= -least).nonzero()[0]).basis
+
+    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+        at = position(points.columns[0], self.ends)
+        return np.interp(at, self.grid, values) + self.extension(values, at)
+
+    def extension(self, values: Floats, at: Floats) -> Floats:
+        """Return what the end slopes add beyond the grid, where a flat end would bend back."""
+        if len(self.grid) < 2:
+            return np.zeros(len(at))
+        # The nearest nodes may be too close together for their slope to survive rounding.
+        after = self.grid.searchsorted(1e-9)
+        before = self.grid.searchsorted(1 - 1e-9) - 1
+        first = (values[after] - values[0]) / self.grid[after]
+        last = (values[-1] - values[before]) / (1 - self.grid[before])
+        return np.asarray(first * np.minimum(at, 0) + last * np.maximum(at - 1, 0))
+
+    def outside(self, points: Points) -> Mask:
+        at = points.columns[0]
+        return np.asarray((at < self.ends.min()) | (at > self.ends.max()))
+
+    def smooth_basis(self, counts: Floats) -> Basis:
+        return rank_spline(self.rows, counts)

@@ -1,0 +1,140 @@
+"""A separate curve, with its own level, in each group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._shapes.base import Basis, Blocks, Cone, Face, as_sparse, compose, width
+from isomodels._types import Floats, Ints, Mask, Points
+
+
+def _stack(bases: Sequence[Basis]) -> Basis:
+    """Return the block-diagonal matrix of the bases."""
+    blocks = [basis for basis in bases if isinstance(basis, Blocks)]
+    if len(blocks) < len(bases):
+        return sparse.csr_array(sparse.block_diag([as_sparse(basis) for basis in bases]))
+    starts = np.cumsum([0, *(block.size for block in blocks)])
+    labels = [block.labels + start for block, start in zip(blocks, starts, strict=False)]
+    return Blocks(np.concatenate(labels), int(starts[-1]))
+
+
+def _in_row_order(bases: Sequence[Basis], members: Sequence[Ints]) -> Basis:
+    order = np.concatenate(members)
+    return compose(Blocks(np.argsort(order), len(order)), _stack(bases))
+
+
+def _cut(values: Any, sizes: Sequence[int]) -> list[Any]:
+    return np.split(values, np.cumsum(sizes)[:-1])
+
+
+@dataclass(frozen=True)
+class Faces(Face):
+    """The faces of all the groups, one after another."""
+
+    parts: tuple[Face, ...]
+
+    @cached_property
+    def coef(self) -> Floats:  # type: ignore[override]
+        return np.concatenate([part.coef for part in self.parts])
+
+    @cached_property
+    def basis(self) -> Basis:
+        return _stack([part.basis for part in self.parts])
+
+    def _with(self, coef: Floats) -> Iterator[tuple[Face, Floats]]:
+        return zip(self.parts, _cut(coef, [len(part.coef) for part in self.parts]), strict=True)
+
+    def slack(self, coef: Floats) -> Floats:
+        return np.concatenate([part.slack(own) for part, own in self._with(coef)])
+
+    def moved(self, coef: Floats) -> Faces:
+        return Faces(tuple(part.moved(own) for part, own in self._with(coef)))
+
+    def merged(self, tight: Mask, weight: Floats) -> Faces:
+        marks = _cut(tight, [len(part.slack(part.coef)) for part in self.parts])
+        pairs = zip(self._with(weight), marks, strict=True)
+        return Faces(tuple(part.merged(mark, own) for (part, own), mark in pairs))
+
+
+@dataclass(frozen=True)
+class Grouped(Cone[Faces]):
+    """The product of one cone for each group that has rows."""
+
+    groups: Ints
+    members: tuple[Ints, ...]
+    parts: tuple[Cone[Any], ...]
+    rows: Basis
+    parametric: bool = False
+
+    @classmethod
+    def build(cls, points: Points, build_part: Callable[[Points, Ints], Cone[Any]]) -> Grouped:
+        """Return the cone, given a function from a group's points and rows to its own cone."""
+        assert points.group is not None
+        groups, sizes = np.unique(points.group, return_counts=True)
+        members = tuple(_cut(np.argsort(points.group, kind="stable"), sizes.tolist()))
+        ungrouped = replace(points, group=None)
+        parts = tuple(build_part(ungrouped.take(rows), rows) for rows in members)
+        rows = _in_row_order([part.rows for part in parts], members)
+        return cls(groups, members, parts, rows, parts[0].parametric)
+
+    def split(self, values: Any) -> list[Any]:
+        """Cut values at the nodes into each group's own."""
+        return _cut(values, [width(part.rows) for part in self.parts])
+
+    def _each(self, face: Faces, score: Floats, weight: Floats) -> Iterator[Any]:
+        return zip(self.parts, face.parts, self.split(score), self.split(weight), strict=True)
+
+    def locate(self, points: Points) -> Iterator[tuple[int, Mask, Points]]:
+        """Yield the place of each group that has some of the points, their mask, and them."""
+        ungrouped = replace(points, group=None)
+        for place, group in enumerate(self.groups):
+            if (mask := points.group == group).any():
+                yield place, mask, ungrouped.take(mask)
+
+    def flat(self) -> Faces:
+        return Faces(tuple(part.flat() for part in self.parts))
+
+    def refine(
+        self, face: Faces, score: Floats, weight: Floats, least: float
+    ) -> tuple[Faces, float]:
+        refined = [part.refine(*own, least) for part, *own in self._each(face, score, weight)]
+        faces, violations = zip(*refined, strict=True)
+        return Faces(faces), max(violations)
+
+    def project(self, face: Faces, score: Floats, weight: Floats) -> Faces:
+        return Faces(tuple(part.project(*own) for part, *own in self._each(face, score, weight)))
+
+    def widen(self, face: Faces, score: Floats, weight: Floats, least: float) -> Basis:
+        return _stack([part.widen(*own, least) for part, *own in self._each(face, score, weight)])
+
+    def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
+        pairs = zip(self.parts, self.split(nodes), strict=True)
+        closed = [part.closure(own, upward=upward) for part, own in pairs]
+        ordered = [own for own in closed if own is not None]
+        return np.concatenate(ordered) if len(ordered) == len(closed) else None
+
+    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+        result, curves = np.full(len(points), np.nan), self.split(values)
+        for place, mask, own in self.locate(points):
+            result[mask] = self.parts[place].evaluate(curves[place], own, linear=linear)
+        return result
+
+    def outside(self, points: Points) -> Mask:
+        result = np.zeros(len(points), dtype=bool)
+        for place, mask, own in self.locate(points):
+            result[mask] = self.parts[place].outside(own)
+        return result
+
+    def unseen(self, points: Points) -> Mask:
+        assert points.group is not None
+        return ~np.isin(points.group, self.groups)
+
+    def smooth_basis(self, counts: Floats) -> Basis:
+        pairs = zip(self.parts, self.members, strict=True)
+        return _in_row_order([part.smooth_basis(counts[rows]) for part, rows in pairs], self.members)

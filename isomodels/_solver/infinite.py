@@ -1,0 +1,89 @@
+"""Rows whose best fit is a probability of exactly 0 or 1, or a count of exactly 0.
+
+The likelihood only approaches its supremum as their predictor runs off to infinity. Once they are
+found, they are set aside, and the other rows have an ordinary finite optimum.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._shapes.base import Blocks, spread, width
+from isomodels._solver.problem import Problem, State
+from isomodels._solver.steps import unit_diagonal
+from isomodels._types import Floats, Mask
+
+
+def open_sides(problem: Problem) -> Floats:
+    """Return -1 for rows that gain from falling for ever, 1 for rising, and 0 for the rest."""
+    return (problem.y == problem.family.ceiling) - (problem.y == problem.family.floor).astype(float)
+
+
+def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
+    """Find the runs at the curves' ends, again and again until none is left.
+
+    Returns the rows in them, and each curve's escapes, as `Fit` describes them.
+    """
+    sides, live = open_sides(problem), problem.weight > 0
+    escapes = tuple(np.zeros(width(cone.rows)) for cone in problem.cones)
+    rank = float(len(live))
+    while sides.any():
+        peeled = np.zeros(len(live), dtype=bool)
+        for place, cone in enumerate(problem.cones):
+            if not isinstance(cone.rows, Blocks):
+                continue
+            labels, size = cone.rows.labels, cone.rows.size
+            occupied = np.bincount(labels[live], minlength=size) > 0
+            for side in (-1, 1):
+                holding = np.bincount(labels[live & (sides != side)], minlength=size) > 0
+                if problem.anchors is not None:
+                    holding |= problem.anchors[place] > 0
+                held = cone.closure(holding, upward=side < 0)
+                if held is None or not (free := occupied & ~held).any():
+                    continue
+                running = cone.closure(free, upward=side > 0)
+                escapes[place][running & (escapes[place] == 0)] = side * rank
+                peeled |= live & (spread(cone.rows, free.astype(float)) > 0)
+        if not peeled.any():
+            break
+        live, rank = live & ~peeled, rank - 1
+    return ~live & (problem.weight > 0), escapes
+
+
+def find_drift(problem: Problem, state: State, eta: Floats) -> tuple[Mask, State] | None:
+    """Look for a direction within the faces that improves some rows for ever and moves no other.
+
+    Only rows that are already fitted almost perfectly can be such rows. The direction must be
+    zero on the rest, which leaves a small space to search with a linear programme.
+    """
+    from scipy.optimize import linprog
+
+    sides, live = open_sides(problem), problem.weight > 0
+    suspects = live & (sides != 0) & (np.abs(problem.family.derivatives(problem.y, eta)[0]) < 1e-3)
+    if not suspects.any():
+        return None
+    span = problem.span(state.faces)
+    lengths = unit_diagonal(span.gram(live.astype(float)))
+    values, vectors = np.linalg.eigh(span.gram(1.0 * (live & ~suspects)) / np.outer(lengths, lengths))
+    directions = vectors[:, values < 1e-12] / lengths[:, None]
+    directions /= np.abs(directions).max(axis=0, initial=0)
+    effects = span.apply(directions)[suspects] * sides[suspects, None]
+    if np.abs(effects).max(initial=0) < 1e-7:
+        return None
+
+    gains, slacks = np.unique(effects.round(10), axis=0), state.slack(directions).round(10)
+    count, free = gains.shape
+    # Each row counts up to 1. A light penalty on the direction keeps it as short as it can be.
+    limits = sparse.block_array(
+        [[-gains, gains, sparse.eye_array(count)], [-slacks, slacks, None]], format="csr"
+    )
+    cost = np.concatenate([np.full(2 * free, 1e-6), -np.ones(count)])
+    bounds = [(0, None)] * (2 * free) + [(0, 1)] * count
+    answer = linprog(cost, limits, np.zeros(limits.shape[0]), bounds=bounds)
+    if not answer.success:
+        return None
+    mix = answer.x[:free] - answer.x[free : 2 * free]
+    running = np.zeros(len(live), dtype=bool)
+    running[suspects] = effects @ mix > 1e-3
+    return (running, state.moved(directions @ mix)) if running.any() else None

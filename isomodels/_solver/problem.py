@@ -1,0 +1,148 @@
+"""What the solver is given, and what it gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from isomodels._shapes.base import Basis, Cone, Face, compose, pool, spread
+from isomodels._solver.families import Family
+from isomodels._solver.span import Span
+from isomodels._types import Floats, Mask
+
+Cones = tuple[Cone[Any], ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the deviance of eta = offset + x @ coef + the sum of one curve from each cone."""
+
+    y: Floats
+    # Columns of about unit mean square, and nearly orthogonal.
+    x: Floats
+    # Precision times frequency. A row of weight zero takes no part.
+    weight: Floats
+    offset: Floats
+    family: Family
+    cones: Cones
+    # How many observations each row stands for. The optimum depends on `weight` alone.
+    counts: Floats
+    # Whether the first column of x is the constant.
+    constant: bool = True
+    # For each cone, shares over its nodes. If given, a curve enters less its average under them,
+    # which is how a restriction reaches the level: the mean of the rows, or the value at a point.
+    anchors: tuple[Floats, ...] | None = None
+    # For each cone, every direction that `increasing="auto"` may choose; empty if there is none.
+    choices: tuple[Cones, ...] = ()
+    tol: float = 1e-9
+    maxiter: int = 500
+
+    def predictor(self, state: State) -> Floats:
+        """Return the linear predictor on every row."""
+        eta = self.x @ state.coef
+        eta += self.offset
+        for place, (cone, face) in enumerate(zip(self.cones, state.faces, strict=True)):
+            values = face.values()
+            if self.anchors is not None:
+                values = values - self.anchors[place] @ values
+            eta += spread(cone.rows, values)
+        return eta
+
+    def deviance(self, eta: Floats) -> float:
+        """Return the deviance of a finite predictor."""
+        return float(self.weight @ self.family.deviance(self.y, eta))
+
+    def bases(self, faces: tuple[Face, ...]) -> list[Basis]:
+        """Return the faces' bases on the rows."""
+        return [compose(cone.rows, face.basis) for cone, face in zip(self.cones, faces, strict=True)]
+
+    def span(self, faces: tuple[Face, ...]) -> Span:
+        """Return the matrix that takes a state's coefficients to the linear predictor."""
+        shift = None
+        if self.anchors is not None:
+            shares = [face.collect(own) for face, own in zip(faces, self.anchors, strict=True)]
+            shift = np.concatenate([np.zeros(self.x.shape[1]), *shares])
+        return Span(self.x, self.bases(faces), shift)
+
+    def at_nodes(self, values: Floats, sign: int) -> list[Floats]:
+        """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors."""
+        pooled = [pool(cone.rows, values) for cone in self.cones]
+        if self.anchors is None:
+            return pooled
+        total = sign * values.sum()
+        return [own + total * shares for own, shares in zip(pooled, self.anchors, strict=True)]
+
+
+@dataclass(frozen=True)
+class State:
+    """A point on the way to the optimum: linear coefficients, and a face for each cone."""
+
+    coef: Floats
+    faces: tuple[Face, ...]
+
+    def flat(self) -> Floats:
+        """Return all the coefficients in one vector."""
+        return np.concatenate([self.coef, *(face.coef for face in self.faces)])
+
+    def slices(self) -> list[slice]:
+        """Return where each face lies in that vector."""
+        ends = np.cumsum([len(self.coef), *(len(face.coef) for face in self.faces)]).tolist()
+        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+
+    def moved(self, flat: Floats) -> State:
+        """Return the same faces with the coefficients in `flat`."""
+        pairs = zip(self.faces, self.slices(), strict=True)
+        return State(flat[: len(self.coef)], tuple(face.moved(flat[own]) for face, own in pairs))
+
+    def slack(self, flat: Floats) -> Floats:
+        """Return the slacks of all the faces, for each column of `flat`."""
+        pairs = zip(self.faces, self.slices(), strict=True)
+        return np.concatenate([flat[:0], *(face.slack(flat[own]) for face, own in pairs)])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The optimum of a problem."""
+
+    # With the directions that were chosen.
+    problem: Problem
+    # The optimum on the finite rows.
+    state: State
+    # The linear predictor, infinite on rows that are fitted at an end of the mean's range.
+    eta: Floats
+    deviance: float
+    converged: bool
+    n_iter: int
+    kkt_violation: float
+    # For each cone and node, 0 where the curve is finite, and otherwise the sign of its infinity
+    # times a rank. Where infinities of both signs meet, the higher rank wins.
+    escapes: tuple[Floats, ...]
+    # Far steps along directions that mix terms, to be added to `state` to reach the supremum.
+    drifts: tuple[State, ...] = field(default=())
+
+    @property
+    def finite(self) -> Mask:
+        """The rows that have weight and a finite predictor."""
+        return np.asarray(np.isfinite(self.eta) & (self.problem.weight > 0))
+
+    @property
+    def finite_weight(self) -> Floats:
+        """The prior weights, with zero on rows whose predictor is infinite."""
+        return np.asarray(self.problem.weight * np.isfinite(self.eta))
+
+    def centred(self) -> tuple[Floats, tuple[Floats, ...]]:
+        """Return the linear coefficients and the curves, with the curves' means in the constant."""
+        problem, weight = self.problem, self.finite_weight
+        if not weight.any():
+            weight = problem.weight
+        states = (self.state, *self.drifts)
+        coef, curves = np.sum([state.coef for state in states], axis=0), []
+        for place, cone in enumerate(problem.cones):
+            values = np.sum([state.faces[place].values() for state in states], axis=0)
+            mean = weight @ spread(cone.rows, values) / weight.sum()
+            curves.append(values - mean)
+            if problem.constant and problem.anchors is None:
+                coef[0] += mean
+        return coef, tuple(curves)

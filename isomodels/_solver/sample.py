@@ -1,0 +1,70 @@
+"""A model's rows as plain arrays, from which its problem and variants of it are built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isomodels._shapes import build_cone, directions
+from isomodels._solver.families import Family
+from isomodels._solver.problem import Cones, Problem
+from isomodels._types import Floats, Ints, Points, ShapeSpec
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows of positive weight. The fields are those of `Problem`, before cones are built."""
+
+    y: Floats
+    x: Floats
+    weight: Floats
+    offset: Floats
+    counts: Floats
+    family: Family
+    constant: bool
+    specs: tuple[ShapeSpec, ...]
+    points: tuple[Points, ...]
+
+    def options(self, term: int) -> Cones:
+        """Return a term's cone in each direction that it may take."""
+        specs = directions(self.specs[term])
+        return tuple(build_cone(spec, self.points[term], self.counts) for spec in specs)
+
+    def problem(self, options: list[Cones]) -> Problem:
+        """Return the problem with one cone from each set of options."""
+        cones = tuple(own[0] for own in options)
+        choices = tuple(options) if any(len(own) > 1 for own in options) else ()
+        rows = self.y, self.x, self.weight, self.offset
+        return Problem(*rows, self.family, cones, self.counts, self.constant, choices=choices)
+
+    def canonical_order(self) -> Ints:
+        """Sort the rows by their contents, so that random draws don't depend on the rows' order."""
+        keys = [*self.x.T.round(9), self.offset, self.counts, self.weight, self.y]
+        for points in self.points:
+            keys += [*points.columns] if points.group is None else [*points.columns, points.group]
+        return np.lexsort(keys)
+
+    def repeated(self, order: Ints) -> tuple[Sample, Ints]:
+        """Return one row for each observation, in the given order, and where each came from."""
+        rows = order.repeat(whole_counts(self.counts)[order])
+        sample = replace(
+            self,
+            y=self.y[rows],
+            x=self.x[rows],
+            weight=(self.weight / self.counts)[rows],
+            offset=self.offset[rows],
+            counts=np.ones(len(rows)),
+            points=tuple(points.take(rows) for points in self.points),
+        )
+        return sample, rows
+
+
+def whole_counts(counts: Floats) -> Ints:
+    """Return frequency weights as integers, for methods that must treat observations one by one."""
+    if (counts != np.rint(counts)).any():
+        raise ValueError(
+            "This method needs freq_weights that are whole numbers. Pass other weights as "
+            "weights=, or use Wald inference with cov_type='HC1'."
+        )
+    return counts.astype(np.intp)
