@@ -1,0 +1,233 @@
+"""What each name in a formula stands for: a column, a caller's variable, or a transform."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import copy
+import importlib
+import sys
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Integral
+from types import CodeType, ModuleType
+from typing import Any, Literal
+
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from isomodels._formula.columns import is_scalar
+from isomodels._formula.parsing import Expression, Formula
+from isomodels._formula.table import Selection, Table, row_data, snapshot
+
+# How a name is used: called, as the owner of an attribute, as a setting such as `knots=k`,
+# as the data of C(), or as any other value.
+Role = Literal["function", "owner", "setting", "category", "value"]
+
+# The functions whose arguments from this position on are settings, whatever their length.
+_SETTINGS_FROM = {"C": 1, "cut": 1, "digitize": 1, "interp": 1, "map": 0, "replace": 0}
+
+
+@dataclass(frozen=True)
+class Categories:
+    """What ``C(values, contrasts, levels=...)`` evaluates to."""
+
+    data: Any
+    contrasts: Any = None
+    levels: Any = None
+    spans_intercept: bool = True
+
+
+_BUILT_IN: Mapping[str, Any] = {**vars(builtins), **TRANSFORMS, "C": Categories}
+
+
+def capture_context(eval_env: int | Mapping[str, Any], depth: int = 1) -> Mapping[str, Any]:
+    """Return the variables that a formula may use.
+
+    `depth` is 1 when the user called this function's caller. An integer `eval_env` goes that
+    many frames further up, and -1 gives no variables, as in statsmodels.
+    """
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if isinstance(eval_env, bool) or not isinstance(eval_env, Integral) or eval_env < -1:
+        raise ValueError(
+            f"eval_env must be a mapping of variables, or a number of frames; got {eval_env!r}."
+        )
+    if eval_env == -1:
+        return {}
+    try:
+        frame = sys._getframe(1 + depth + int(eval_env))
+    except ValueError:
+        raise ValueError(f"eval_env={eval_env} reaches beyond the outermost caller.") from None
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A compiled expression. Its code calls the i-th of `names` ``_name<i>``."""
+
+    code: CodeType
+    names: tuple[tuple[str, Role], ...]
+    # Every name, attribute and string in it, from which its handling of gaps is judged.
+    words: frozenset[str]
+    strings: tuple[str, ...]
+
+
+class _Binder(ast.NodeTransformer):
+    """Give each use of a name its own alias, so that a column named C cannot hide C()."""
+
+    def __init__(self, tree: ast.expr) -> None:
+        self.names: list[tuple[str, Role]] = []
+        self.role: Role = "value"
+        self.local = {
+            node.arg if isinstance(node, ast.arg) else node.id
+            for node in ast.walk(tree)
+            if isinstance(node, ast.arg)
+            or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+        }
+
+    def _visit_as(self, node: Any, role: Role) -> Any:
+        outer = self.role
+        if role == "function":
+            self.role = role if isinstance(node, ast.Name) else outer
+        elif role == "setting" or (isinstance(node, ast.Name) and outer != "setting"):
+            self.role = role
+        node = self.visit(node)
+        self.role = outer
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self.local:
+            return node
+        self.names.append((node.id, self.role))
+        return ast.Name(f"_name{len(self.names) - 1}", ast.Load())
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        node.value = self._visit_as(node.value, "owner")
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        key = ast.Constant(ast.dump(node))
+        called = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
+        first = len(node.args) - 1 if called == "isin" else _SETTINGS_FROM.get(called, sys.maxsize)
+        data: Role = "category" if called == "C" else "value"
+        node.args = [
+            self._visit_as(arg, "setting" if place >= first else data)
+            for place, arg in enumerate(node.args)
+        ]
+        node.keywords = [self._visit_as(option, "setting") for option in node.keywords]
+        function = self._visit_as(node.func, "function")
+        node.func = ast.Call(ast.Name("_with_state", ast.Load()), [function, key], [])
+        return node
+
+
+@lru_cache(maxsize=256)
+def compiled(expression: Expression) -> Program:
+    """Return an expression's code and the names that it needs."""
+    nodes = list(ast.walk(expression.tree))
+    words = {getattr(node, "id", None) or getattr(node, "attr", "") for node in nodes}
+    literals = [node.value for node in nodes if isinstance(node, ast.Constant)]
+    binder = _Binder(expression.tree)
+    try:
+        tree = ast.Expression(binder.visit(copy.deepcopy(expression.tree)))
+        code = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+    except (SyntaxError, RecursionError) as error:
+        raise ValueError(f"Cannot read {expression.text} in the formula: {error}.") from None
+    strings = tuple(literal for literal in literals if isinstance(literal, str))
+    return Program(code, tuple(binder.names), frozenset(words), strings)
+
+
+def names_in(expression: Expression) -> tuple[tuple[str, Role], ...]:
+    """Return the names that an expression uses, each with its role."""
+    name = expression.column
+    return compiled(expression).names if name is None else ((name, "value"),)
+
+
+class Constants(dict[str, Any]):
+    """The caller's variables that a formula uses. Modules are pickled by name."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        modules = {k: v.__name__ for k, v in self.items() if isinstance(v, ModuleType)}
+        return _constants, ({k: v for k, v in self.items() if k not in modules}, modules)
+
+    def resolve(self, name: str, role: Role) -> Any:
+        """Return what a name that is not a column stands for."""
+        if name in self and (role != "function" or callable(self[name])):
+            return self[name]
+        return _BUILT_IN[name]
+
+    def is_column(self, name: str, role: Role, columns: Iterable[str] | Table) -> bool:
+        """Tell whether this use of a name reads a column."""
+        if role == "function" or name not in columns:
+            return False
+        known = self.get(name, _BUILT_IN.get(name))
+        return not (role == "owner" and isinstance(known, ModuleType))
+
+
+def _constants(values: dict[str, Any], modules: dict[str, str]) -> Constants:
+    return Constants(values | {k: importlib.import_module(v) for k, v in modules.items()})
+
+
+def gather(
+    formula: Formula, table: Table, rows: Selection, context: Mapping[str, Any]
+) -> tuple[dict[str, Any], Constants]:
+    """Return the columns, on the given rows, and the caller's variables that a formula uses."""
+    columns: dict[str, Any] = {}
+    constants = Constants()
+    for expression in (*formula.response, *formula.predictors):
+        for name, role in names_in(expression):
+            if role == "owner" and isinstance(context.get(name), ModuleType):
+                constants[name] = context[name]
+            elif constants.is_column(name, role, table):
+                if name not in columns:
+                    columns[name] = table.column(name, rows)
+            elif role in ("value", "category", "owner") and _has_rows(context.get(name), rows):
+                columns[name] = row_data(snapshot(context[name]), name, rows)
+            elif expression.column is not None and not _is_vector(context.get(name)):
+                raise table.unknown(name)
+            elif not _keep(name, role, context, constants):
+                raise _unknown_function(name) if role == "function" else table.unknown(name)
+    for call in formula.shapes:
+        for option, expression in call.options.items():
+            for name, role in names_in(expression):
+                if not _keep(name, role, context, constants):
+                    raise ValueError(
+                        f"{option}={expression.text} in {call.name} uses {name!r}, which is "
+                        "not one of your variables. Text needs quotes."
+                    )
+    return columns, constants
+
+
+def _is_vector(value: Any) -> bool:
+    return not (is_scalar(value) or isinstance(value, type | Mapping | set | frozenset))
+
+
+def _has_rows(value: Any, rows: Selection) -> bool:
+    if not _is_vector(value):
+        return False
+    if isinstance(value, pd.Series) and rows.labelled and len(value) > len(rows.index):
+        return value.index.nlevels == rows.index.nlevels and rows.index.isin(value.index).all()
+    return len(value) == len(rows.index)
+
+
+def _keep(name: str, role: Role, context: Mapping[str, Any], constants: Constants) -> bool:
+    """Keep the caller's variable of this name if it applies; tell whether the name is known."""
+    if name not in context or (role == "function" and not callable(context[name])):
+        return name in _BUILT_IN
+    value = context[name]
+    # The versions of C, bs, Sum and the rest that a patsy user has imported do not work here.
+    library = str(getattr(value, "__module__", "")).partition(".")[0]
+    if not (name in TRANSFORMS and library in ("patsy", "formulaic")):
+        shared = callable(value) or isinstance(value, ModuleType)
+        constants[name] = value if shared else snapshot(value)
+    return True
+
+
+def _unknown_function(name: str) -> ValueError:
+    return ValueError(
+        f"The formula calls {name}(), which is not defined. The shape terms are iso, convex and "
+        "concave; NumPy's functions start with 'np.'; define or import any other, or pass it in "
+        "eval_env."
+    )
