@@ -130,7 +130,8 @@ def _same(first: Any, second: Any, name: str) -> bool:
 
 
 def _is_constant(column: Floats) -> bool:
-    if len(column) < 2:
+    # The first two rows settle it for most columns.
+    if len(column) < 2 or column[0] < column[1] or column[0] > column[1]:
         return False
     low, high = np.fmin.reduce(column), np.fmax.reduce(column)
     return bool(low == high != 0)

@@ -191,9 +191,8 @@ def _evaluate(
         # Means and knots come from the fitted rows, as if the others had never been there.
         evaluator = Evaluator(source.columns, source.constants, len(complete), training=complete)
         values = {name: evaluator.value(part) for name, part in parts.items()}
-        masks = [(v.missing, v.broken) for v in values.values()]
-        for name, pair in zip(values, masks, strict=True):
-            if any(mask is not None and (mask & complete).any() for mask in pair):
+        for name, value in values.items():
+            if any(m is not None and (m & complete).any() for m in (value.missing, value.broken)):
                 raise ValueError(
                     f"{name!r} is undefined once the rows with missing values are dropped. Is "
                     "its variable constant on the others?"

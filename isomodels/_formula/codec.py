@@ -113,8 +113,10 @@ def _parts(value: Any) -> tuple[Any, ...]:
         case pd.MultiIndex():
             return "multi-index", list(value.levels), list(value.codes), list(value.names)
         case pd.Index():
-            regular = isinstance(value, pd.DatetimeIndex | pd.TimedeltaIndex)
-            return "index", _values(value), value.name, value.freqstr if regular else None
+            freq = (
+                value.freqstr if isinstance(value, pd.DatetimeIndex | pd.TimedeltaIndex) else None
+            )
+            return "index", _values(value), value.name, freq
         case np.ndarray():
             return _object_parts(value.astype(object, copy=False))
         case pd.api.extensions.ExtensionArray():
@@ -170,7 +172,7 @@ def _objects(labels: list[Any], codes: Any) -> Any:
 
 
 def _masked(filled: Any, gaps: Any, dtype: str) -> Any:
-    array = pd.array(filled, dtype=dtype)
+    array: Any = pd.array(filled, dtype=dtype)
     array[gaps] = pd.NA
     return array
 

@@ -56,7 +56,7 @@ def clean(values: Any, name: str) -> Series:
     if isinstance(dtype, pd.SparseDtype):
         return clean(column.to_numpy(), name)
     if isinstance(dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp()
+        return pd.Series(column.dt.to_timestamp())
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "fiub":
         return _from_arrow(column, name)
     if dtype.kind == "f":
@@ -133,7 +133,7 @@ def _as_series(values: Any, name: str) -> Series:
         # Left to itself, pandas rounds large integers to floats when one is missing.
         return pd.Series(values, dtype=object)
     if hasattr(values, "__arrow_c_array__") or hasattr(values, "num_chunks"):
-        return pd.Series(pd.arrays.ArrowExtensionArray(values))  # type: ignore[attr-defined]
+        return pd.Series(pd.arrays.ArrowExtensionArray(values))
     array = np.asarray(values)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]

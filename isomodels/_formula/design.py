@@ -21,7 +21,7 @@ from isomodels._formula.columns import (
     recode,
 )
 from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
-from isomodels._formula.hints import check_spaces
+from isomodels._formula.hints import check_labels
 from isomodels._formula.linear import LinearPart
 from isomodels._formula.response import read_offset
 from isomodels._formula.scope import names_in
@@ -92,7 +92,7 @@ class Design:
         for part in parts:
             name = part if isinstance(part, str) else "groups"
             codes, labels = factorize(self.align(part, "groups"), name)
-            check_spaces(labels, name)
+            check_labels(labels, name)
             if (codes < 0).any():
                 raise ValueError(
                     f"The cluster labels ({name!r}) are missing on {(codes < 0).sum():,} of the "
@@ -202,7 +202,9 @@ def _like(column: Any, fitted: Any, name: str) -> Any:
     if kind_of(fitted) != "category":
         return column
     codes, unseen = recode(column, fitted.cat.categories.tolist(), name)
-    return column if unseen else pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype))
+    if unseen:
+        return column
+    return pd.Series(pd.Categorical.from_codes(codes, fitted.cat.categories, fitted.cat.ordered))
 
 
 def _label_columns(value: Any, n_rows: int) -> list[Any]:

@@ -118,7 +118,7 @@ class Evaluator:
     def value(self, expression: Expression) -> Value:
         """Return an expression's value on each row."""
         name = expression.text
-        if expression.column in self.columns:
+        if expression.column is not None and expression.column in self.columns:
             return value_of(self._per_row(self.columns[expression.column], name), name)
         program = compiled(expression)
         inputs = self.inputs(program)
@@ -236,7 +236,7 @@ class Evaluator:
             data = _matrix(result, name, metadata)
         else:
             data = clean(result, name)
-        count = len(data.values)
+        count = len(data.values if isinstance(data, Matrix) else data)
         if count != self.n_rows:
             raise ValueError(
                 f"{name} has {count:,} values, but the data have {self.n_rows:,} rows. Put "

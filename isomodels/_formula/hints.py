@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -97,7 +98,10 @@ def misread_text(column: Series, name: str) -> str | None:
             f"{start}, but also has {listed(odd, 3)}. Correct those values, or make them "
             "missing with na_values= or pd.to_numeric(..., errors='coerce')."
         )
-    return f"{start}, such as {min(numbers)!r}. Convert it with pd.to_numeric."
+    return (
+        f"{start}, such as {min(numbers)!r}; a row of units or notes in the file can cause that. "
+        "Convert it with pd.to_numeric."
+    )
 
 
 def _is_float(text: str) -> bool:
@@ -108,9 +112,13 @@ def _is_float(text: str) -> bool:
     return text.isascii()
 
 
-def check_spaces(labels: Iterable[Any], name: str) -> None:
-    """Refuse labels that differ only by spaces around them, which would split one level."""
+def check_labels(labels: Iterable[Any], name: str) -> None:
+    """Refuse labels that differ only by spaces around them or by Unicode form.
+
+    Either would split one level in two. Case is left alone: "Aa" and "AA" are two genotypes.
+    """
     seen: dict[str, str] = {}
+    folded: dict[str, str] = {}
     for label in labels:
         if not isinstance(label, str):
             continue
@@ -125,6 +133,12 @@ def check_spaces(labels: Iterable[Any], name: str) -> None:
                 f"{name!r} has stray spaces: {seen[bare]!r} and {label!r} would be different "
                 "levels. Remove them with .str.strip()."
             )
+        form = unicodedata.normalize("NFKC", bare)
+        if folded.setdefault(form, label) != label:
+            raise ValueError(
+                f"{name!r} has {label!r} in two Unicode forms, {folded[form]!a} and {label!a}, "
+                "which would be different levels. Unite them with .str.normalize('NFKC')."
+            )
 
 
 def check_compared_text(column: Series, name: str, literals: Sequence[str]) -> None:
@@ -132,7 +146,7 @@ def check_compared_text(column: Series, name: str, literals: Sequence[str]) -> N
     labels = factorize(column, name)[1]
     for literal in literals:
         near = [s for s in labels if isinstance(s, str) and s.strip(_INVISIBLE) == literal]
-        check_spaces([literal, *near] if near else [], name)
+        check_labels([literal, *near] if near else [], name)
 
 
 def unseen_levels(name: str, unseen: Sequence[Any], labels: Sequence[Any]) -> ValueError:

@@ -148,7 +148,7 @@ def _learn(value: Value) -> tuple[Factor, Any]:
     else:
         codes, levels = factorize(column, name)
         if kind == "text":
-            hints.check_spaces(levels, name)
+            hints.check_labels(levels, name)
     spans = marked is None or bool(marked.spans_intercept)
     return Factor(name, len(levels), tuple(levels), spans), codes
 

@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from formulaic.parser import DefaultFormulaParser
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.types import Operator, OrderedSet
 
 SHAPES = ("iso", "convex", "concave")
 
@@ -140,11 +141,40 @@ def _from_text(recipe: dict[str, Any]) -> Formula:
     return Formula(recipe, response, tuple(linear.values()), tuple(shapes.values()))
 
 
+def _power(terms: Any, exponent: Any) -> Any:
+    """Expand ``(a + b + c) ** 2`` with the main effects first, as statsmodels does."""
+    degree = "".join(map(str, exponent)) if len(exponent) == 1 else ""
+    if not degree.isdecimal() or int(degree) < 1:
+        raise SyntaxError("a power of terms must be a whole number; for arithmetic, use I()")
+    expanded = OrderedSet(terms)
+    for _ in range(min(int(degree), len(terms)) - 1):
+        expanded = OrderedSet([*expanded, *(left * right for left in expanded for right in terms)])
+    return expanded
+
+
+class _Operators(DefaultOperatorResolver):  # type: ignore[misc]
+    """formulaic's operators, with a power whose cost does not grow with the exponent."""
+
+    @property
+    def operators(self) -> list[Any]:
+        return [
+            Operator(
+                o.symbol, arity=2, precedence=o.precedence, associativity="right", to_terms=_power
+            )
+            if o.symbol in ("**", "^")
+            else o
+            for o in super().operators
+        ]
+
+
+_PARSER = DefaultFormulaParser(operator_resolver=_Operators())
+
+
 def _split_terms(text: str, columns: Sequence[str]) -> tuple[list[Any], list[Any]]:
     """Have formulaic expand the operators, and return the terms on each side of the tilde."""
     context = {"__formulaic_variables_available__": [_mask_name(name) for name in columns]}
     try:
-        sides: Any = DefaultFormulaParser().get_terms(_QUOTED.sub(_mask, text), context=context)
+        sides = _PARSER.get_terms(_QUOTED.sub(_mask, text), context=context)
     except Exception as error:  # noqa: BLE001 - formulaic lets many kinds through
         raise _unreadable(text, error) from None
     left, right = getattr(sides, "lhs", None), getattr(sides, "rhs", None)
@@ -252,7 +282,7 @@ def _shape_calls(tree: ast.AST) -> list[ast.Call]:
 
 
 def _response(products: Iterable[Product]) -> tuple[Expression, ...]:
-    parts = []
+    parts: list[Expression] = []
     for product in products:
         if len(product.factors) != 1 or product.scale != 1 or len(parts) == 2:
             raise ValueError(

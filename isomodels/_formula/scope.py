@@ -208,7 +208,8 @@ def _has_rows(value: Any, rows: Selection) -> bool:
     if not _is_vector(value):
         return False
     if isinstance(value, pd.Series) and rows.labelled and len(value) > len(rows.index):
-        return value.index.nlevels == rows.index.nlevels and rows.index.isin(value.index).all()
+        alike = value.index.nlevels == rows.index.nlevels
+        return alike and bool(rows.index.isin(value.index).all())
     return len(value) == len(rows.index)
 
 

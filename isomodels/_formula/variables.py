@@ -112,7 +112,7 @@ def learn_variable(
     if order is not None:
         codes, unlisted = recode(column, order, name)
         if unlisted:
-            hints.check_spaces([*order, *unlisted], name)
+            hints.check_labels([*order, *unlisted], name)
             raise ValueError(
                 f"{name!r} has {hints.listed(unlisted)}, which order= in {term} leaves out. "
                 "Give every level a place, or drop those rows."
@@ -144,5 +144,5 @@ def learn_groups(column: Series, name: str) -> tuple[Variable, Ints]:
     """Return a `by=` variable over the observed groups, and the fitted rows' codes."""
     codes, labels = factorize(column, name)
     if kind_of(column) == "text":
-        hints.check_spaces(labels, name)
+        hints.check_labels(labels, name)
     return Variable(name, "level", tuple(labels)), codes
