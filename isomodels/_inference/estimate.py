@@ -1,0 +1,86 @@
+"""A fit with everything that inference about it starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isomodels._inference.covariance import Covariance, Errors, covariance
+from isomodels._inference.linearise import Influence, Linearisation
+from isomodels._solver.families import Gaussian
+from isomodels._solver.problem import Fit, State
+from isomodels._solver.solve import solve
+from isomodels._types import Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The reported fit, beside the optimum; the two differ only after debiasing."""
+
+    optimum: Linearisation
+    reported: Linearisation
+    errors: Errors
+    influence: Influence
+    cov: Covariance
+    # The solver's coefficients and the curves at the nodes, with the curves centred.
+    coef: Floats
+    curves: tuple[Floats, ...]
+
+    @classmethod
+    def build(cls, optimum: Linearisation, errors: Errors, *, debias: bool) -> Estimate:
+        """Debias if asked to, and work out the covariance."""
+        reported = Linearisation(debiased_fit(optimum)) if debias else optimum
+        influence = optimum.orthogonal if debias else optimum.plain
+        if errors.kind == "smooth":
+            influence = optimum.influence(optimum.x_smooth)
+        cov = covariance(optimum, errors, influence)
+        return cls(optimum, reported, errors, influence, cov, *reported.fit.centred())
+
+    @property
+    def fit(self) -> Fit:
+        """The reported fit."""
+        return self.reported.fit
+
+    @property
+    def debiased(self) -> bool:
+        """Whether the coefficients were moved from the optimum."""
+        return self.reported is not self.optimum
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom of t and F references, or None for normal ones."""
+        return self.errors.reference_df(self.reported)
+
+    def log_likelihood(self) -> float:
+        """Return the log-likelihood, at the scale that statsmodels would use."""
+        problem, scale = self.fit.problem, self.reported.scale
+        if isinstance(problem.family, Gaussian):
+            scale = self.fit.deviance / self.reported.n_obs
+        if not scale > 0:
+            return np.inf
+        each = problem.family.saturated(problem.y, problem.weight / problem.counts, scale)
+        return float(problem.counts @ each - self.fit.deviance / (2 * scale))
+
+
+def debiased_fit(optimum: Linearisation) -> Fit:
+    """Move the slopes one step along the orthogonal score, and refit the curves there."""
+    fit, problem, skip = optimum.fit, optimum.fit.problem, optimum.skip
+    slopes = (fit.state.coef + optimum.debiasing_step())[skip:]
+    # Rows that ran off along a drift stay where they are: a finite step can't bring them back.
+    drifted = ~np.isfinite(fit.eta) if fit.drifts else np.zeros(len(fit.eta), dtype=bool)
+    offset = problem.offset + problem.x[:, skip:] @ slopes
+    fixed = replace(
+        problem, x=problem.x[:, :skip], offset=offset, weight=problem.weight * ~drifted, choices=()
+    )
+    refit = solve(fixed, State(fit.state.coef[:skip], fit.state.faces))
+    return replace(
+        refit,
+        problem=problem,
+        state=State(np.concatenate([refit.state.coef, slopes]), refit.state.faces),
+        eta=np.where(drifted, fit.eta, refit.eta),
+        converged=fit.converged and refit.converged,
+        n_iter=fit.n_iter + refit.n_iter,
+        escapes=fit.escapes,
+        drifts=fit.drifts,
+    )

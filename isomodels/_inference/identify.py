@@ -1,0 +1,68 @@
+"""Whether some combination of the linear columns itself has the shape of the terms.
+
+If one does, the optimum isn't unique. Such a combination is made only of generators whose score is
+zero at the optimum, whatever the response. So one fit usually clears every column, and only
+combinations that survive need a fit of their own.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isomodels._inference.linearise import Linearisation
+from isomodels._shapes.base import compose, width
+from isomodels._solver.families import GAUSSIAN
+from isomodels._solver.problem import Problem
+from isomodels._solver.solve import dense_limit, solve
+from isomodels._types import Floats
+
+
+def _suspects(linear: Linearisation) -> Floats:
+    """Return orthonormal slope directions that hold every absorbed combination."""
+    fit, problem = linear.fit, linear.fit.problem
+    everything = np.eye(problem.x.shape[1])[:, 1:]
+    least = 1e-7 * np.sqrt(max(fit.deviance, 1e-300) * linear.weight.mean())
+    scores, weights = problem.at_nodes(linear.scores, -1), problem.at_nodes(linear.weight, 1)
+    terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
+    widened = [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
+    size = sum(map(width, widened))
+    if not fit.converged or size > dense_limit(len(problem.y)):
+        return everything
+    if size > sum(len(face.coef) for face in fit.state.faces):
+        bases = [compose(cone.rows, own) for cone, own in zip(problem.cones, widened, strict=True)]
+        linear = Linearisation(fit, bases=bases)
+    left = ((linear.x_blocks.T * linear.weight) @ linear.x_blocks)[1:, 1:]
+    values, vectors = np.linalg.eigh(left)
+    return everything @ vectors[:, values <= 1e-7 * linear.weight.sum()]
+
+
+def _least_squares(problem: Problem, y: Floats, x: Floats, weight: Floats) -> Problem:
+    return Problem(y, x, weight, np.zeros(len(y)), GAUSSIAN, problem.cones, np.ones(len(y)))
+
+
+def absorbed_direction(problem: Problem, linear: Linearisation | None = None) -> Floats | None:
+    """Return a direction of the coefficients that the curves can absorb exactly, if there is one."""
+    n_rows, size = problem.x.shape
+    if not problem.cones or size == 1:
+        return None
+    if linear is not None and not _suspects(linear).size:
+        return None
+    # Noise has few steps, and what is identified on some of the rows is identified on all.
+    rng = np.random.default_rng(0)
+    some = 1.0 * (rng.random(n_rows) * n_rows < max(200, 30 * size))
+    some[0] = 1
+    probe = solve(_least_squares(problem, rng.standard_normal(n_rows), problem.x, some))
+    suspects = _suspects(Linearisation(probe))
+
+    # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
+    # leaves all the later directions free.
+    basis = np.eye(size)
+    basis[1:, 1:] = np.linalg.qr(suspects[1:], mode="complete")[0]
+    for place in range(1, suspects.shape[1] + 1):
+        rest = basis[:, np.r_[0, place + 1 : size]]
+        for direction in basis[:, place], -basis[:, place]:
+            target = problem.x @ direction
+            fit = solve(_least_squares(problem, target, problem.x @ rest, np.ones(n_rows)))
+            if fit.deviance < 1e-16 * (target @ target):
+                return np.asarray(direction - rest @ fit.state.coef)
+    return None

@@ -1,0 +1,92 @@
+"""Sampling error of a single-index direction: the pairs bootstrap and a sandwich."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from isomodels._inference.index_scores import (
+    Estimator,
+    df_resid,
+    exact_resid,
+    orthogonal,
+    tangent_columns,
+)
+from isomodels._inference.resample import ReplicateFailed, replicate
+from isomodels._solver.index import score_weight
+from isomodels._solver.index_link import Link, Sample, centre_within, complement, unit, whiten
+from isomodels._types import Floats, Ints
+
+# A replicate stops this many standard errors from its zero crossing and then takes one more step.
+# What is left adds well under 1% to the variance.
+_REPLICATE_TOLERANCE = 0.15
+
+
+def canonical_order(sample: Sample, link: Link) -> Ints:
+    """Return an order of the rows that owes nothing to the order or units they came in."""
+    return np.lexsort((link.unsort(link.index), sample.weights, sample.y))
+
+
+def draw_counts(rng: np.random.Generator, size: int) -> Ints:
+    """Return how often each row occurs in one resample."""
+    return np.bincount(rng.integers(size, size=size), minlength=size)
+
+
+def bootstrap_directions(
+    sample: Sample, link: Link, estimator: Estimator, *, n_boot: int, seed: int, n_jobs: int
+) -> Floats:
+    """Return the direction fitted to each resample of the rows, one to a row."""
+    rows = canonical_order(sample, link)
+    ordered = replace(sample, z=sample.z[rows], y=sample.y[rows], weights=sample.weights[rows])
+    job = (ordered, link.direction, estimator)
+    label = "Bootstrap of the direction"
+    return replicate(_refit, job, n_boot=n_boot, seed=seed, n_jobs=n_jobs, label=label).values
+
+
+def _refit(job: tuple[Sample, Floats, Estimator], rng: np.random.Generator) -> Floats:
+    sample, start, estimator = job
+    counts = draw_counts(rng, len(sample.y))
+    rows = counts.nonzero()[0]
+    y = sample.y[rows]
+    again = whiten(sample.z.take(rows, axis=0), y, (sample.weights * counts)[rows])
+    if again is None or y.min() == y.max():
+        raise ReplicateFailed(
+            "a resample had a constant response, or constant or collinear columns (a rare level?)"
+        )
+    fit = estimator.solve(again, again.direction(start), _REPLICATE_TOLERANCE)
+    # Near misses are kept: they are the widest draws, and losing them would shrink the errors.
+    if fit.gap > 1:
+        raise ReplicateFailed("the search found no zero crossing of the score")
+    return unit(again.basis @ (fit.link.direction if fit.ahead is None else fit.ahead))
+
+
+def sandwich(sample: Sample, link: Link, estimator: Estimator) -> Floats:
+    """Return a plug-in covariance of the direction.
+
+    The columns are centred within the link's blocks in the Jacobian as well as in the score. Where
+    the link is steep its blocks are single rows, which say nothing about the direction, and a
+    Jacobian from smoothed columns would count them as the most telling of all.
+    """
+    tangent = complement(link.direction)
+    raw = tangent_columns(sample, link, tangent)
+    within = centre_within(raw, link.weights, link.edges)
+    slope = score_weight(link)
+    weights = link.weights * slope if estimator.method == "efficient" else link.weights
+    columns = (orthogonal(link, raw) if estimator.debias else within) * weights[:, None]
+    jacobian = (columns.T * slope) @ within
+    influence = tangent @ np.linalg.solve(jacobian, columns.T * exact_resid(link))
+    cov: Floats = influence @ influence.T * (len(raw) / df_resid(link, tangent.shape[1]))
+    return cov
+
+
+def unpinned_move(sample: Sample, link: Link) -> Floats | None:
+    """Return a move of the direction that no residual resists, if there is one.
+
+    That is so after a perfect fit, under separation, and when the link's steps span a column.
+    """
+    tangent = complement(link.direction)
+    within = centre_within(tangent_columns(sample, link, tangent), link.weights, link.edges)
+    share = link.weights * (exact_resid(link) != 0) / link.weights.sum()
+    values, vectors = np.linalg.eigh((within.T * share) @ within)
+    return np.asarray(tangent @ vectors[:, 0]) if values[0] < 1e-14 else None

@@ -1,0 +1,181 @@
+"""A fit as a linear model in [B, X], where B spans the faces that the curves lie on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isomodels._inference.projection import Projector
+from isomodels._shapes.base import Basis, Blocks, ratio
+from isomodels._solver.families import Binomial, Gaussian
+from isomodels._solver.problem import Fit
+from isomodels._types import Floats
+
+# A combination of unit-variance columns is lost when less than this share of it is left.
+_LOST = 1e-10
+
+
+@dataclass(frozen=True)
+class Influence:
+    """To first order, the coefficients' errors are `(rows @ mix).T @ scores`."""
+
+    rows: Floats
+    mix: Floats
+    # Directions in which the coefficients aren't determined, as columns.
+    lost: Floats
+
+
+class Linearisation:
+    """The working weights, scores and projections of a fit.
+
+    `x` and `bases` replace the fit's own, to treat some of its curves as linear columns.
+    """
+
+    def __init__(self, fit: Fit, x: Floats | None = None, bases: list[Basis] | None = None) -> None:
+        problem = fit.problem
+        self.fit, self.x = fit, problem.x if x is None else x
+        self._bases = bases
+        # The number of columns of x that B holds already: the constant, or none.
+        self.skip = int(problem.constant)
+        self.n_obs = float(problem.counts.sum())
+        if isinstance(problem.family, Gaussian):
+            self.weight, self.scores = problem.weight, problem.weight * (problem.y - fit.eta)
+        else:
+            prior, eta = fit.finite_weight, np.where(fit.finite, fit.eta, 0.0)
+            self.weight = prior * problem.family.information(eta)
+            self.scores = prior * problem.family.derivatives(problem.y, eta)[0]
+
+    def with_constant(self, bases: list[Basis]) -> list[Basis]:
+        """Return the bases, or the constant if there are none and the model has one."""
+        if bases or not (self.skip or self.fit.problem.anchors):
+            return bases
+        return [Blocks(np.zeros(len(self.x), dtype=np.intp), 1)]
+
+    @cached_property
+    def blocks(self) -> Projector:
+        """The projection on B."""
+        bases = self.fit.problem.bases(self.fit.state.faces) if self._bases is None else self._bases
+        return Projector(self.with_constant(bases), self.weight)
+
+    @cached_property
+    def smooth_bases(self) -> list[Basis]:
+        """S: smooth functions of the shape terms' variables, chosen without looking at y."""
+        problem = self.fit.problem
+        return self.with_constant([cone.smooth_basis(problem.counts) for cone in problem.cones])
+
+    @cached_property
+    def x_blocks(self) -> Floats:
+        """Xb: the columns after projecting out B."""
+        if self.blocks.rank >= np.count_nonzero(self.weight):
+            return np.zeros(self.x.shape)
+        return self.blocks.residuals(self.x) if self.x.shape[1] > self.skip else 0 * self.x
+
+    @cached_property
+    def x_smooth(self) -> Floats:
+        """Xs: the columns after projecting out S."""
+        return Projector(self.smooth_bases, self.weight).residuals(self.x)
+
+    @cached_property
+    def x_orthogonal(self) -> Floats:
+        """Xo: the columns after projecting out S and then B."""
+        return self.blocks.residuals(self.x_smooth)
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of parameters: linear columns, and steps both finite and infinite."""
+        fit = self.fit
+        infinite = sum(int((own > 0).any()) + int((own < 0).any()) for own in fit.escapes)
+        lost = self.plain.lost.shape[1]
+        slopes = self.x.shape[1] - self.skip - (lost if self.weight.any() else lost - self.skip)
+        return min(self.blocks.rank + slopes + infinite + len(fit.drifts), len(self.x))
+
+    @property
+    def df_resid(self) -> float:
+        """The residual degrees of freedom."""
+        return max(self.n_obs - self.rank, 0.0)
+
+    @cached_property
+    def pearson(self) -> float:
+        """Pearson's chi-square, which is the residual sum of squares for least squares."""
+        return float(self.scores @ ratio(self.scores, self.weight))
+
+    @property
+    def scale(self) -> float:
+        """The dispersion."""
+        if self.fit.problem.family.unit_scale:
+            return 1.0
+        return self.pearson / self.df_resid if self.df_resid else np.nan
+
+    @property
+    def df_scale(self) -> float | None:
+        """The degrees of freedom behind the dispersion; None where it is known."""
+        return None if self.fit.problem.family.unit_scale else self.df_resid
+
+    def through_blocks(self, shares: Floats) -> Floats:
+        """Return the influence on `shares @ eta` that comes through the curves alone."""
+        sums = self.blocks.span.sums(shares)
+        return self.blocks.span.apply(self.blocks.solve(sums[:, None])[:, 0])
+
+    def influence(self, instruments: Floats) -> Influence:
+        """Return the influence of the estimate that makes `instruments.T @ scores` zero."""
+        size, skip, total = self.x.shape[1], self.skip, self.weight.sum()
+        if not (total and np.isfinite(instruments[0]).all()):
+            return Influence(np.zeros(self.x.shape), np.zeros((size, size)), np.eye(size))
+        left, values, right = np.linalg.svd(((instruments.T * self.weight) @ self.x)[skip:, skip:])
+        kept = values > _LOST * total
+        # The level is the mean predictor over the finite rows, less the columns' part in it.
+        lift, rows = np.eye(size)[:, skip:], instruments
+        mix = np.zeros((size, size))
+        if skip:
+            shares = self.fit.finite_weight / self.fit.finite_weight.sum()
+            lift[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
+            rows = instruments.copy()
+            mix[0, 0] = 1 / total
+            uniform = self.weight is self.fit.problem.weight
+            rows[:, 0] = 1.0 if uniform else total * self.through_blocks(shares)
+        mix[skip:] = (left[:, kept] / values[kept]) @ right[kept] @ lift.T
+        return Influence(rows, mix, lift @ right[~kept].T)
+
+    @cached_property
+    def plain(self) -> Influence:
+        """The influence of the fit's own estimate."""
+        return self.influence(self.x_blocks)
+
+    @cached_property
+    def orthogonal(self) -> Influence:
+        """The influence of the debiased estimate."""
+        return self.influence(self.x_orthogonal)
+
+    @cached_property
+    def leverages(self) -> Floats:
+        """The diagonal of the hat matrix of [B, X]."""
+        skip, plain = self.skip, self.plain
+        slopes = plain.rows[:, skip:]
+        own = np.einsum("ij,ij->i", slopes @ plain.mix[skip:, skip:], slopes) * self.weight
+        return np.asarray(self.blocks.leverages() + own)
+
+    def debiasing_step(self) -> Floats:
+        """Return one step along the orthogonal score, which the curves' errors don't tilt."""
+        scores, fit = self.scores, self.fit
+        if isinstance(fit.problem.family, Binomial):
+            # Firth's adjustment. For a logit it adds leverage * (1/2 - mean) to the residual.
+            bend = fit.problem.family.mean_slopes(np.where(fit.finite, fit.eta, 0.0))[1]
+            scores = scores + self.leverages * bend / 2
+        influence = self.orthogonal
+        return np.asarray(scores @ influence.rows @ influence.mix)
+
+    def least_share_left(self) -> tuple[float, Floats]:
+        """Return the least share of variance that a combination of X keeps in Xs, and which."""
+        skip, total = self.skip, self.weight.sum()
+        if not (total and self.fit.problem.cones and self.x.shape[1] > skip):
+            return 1.0, np.zeros(self.x.shape[1])
+        centred = self.x - self.weight @ self.x / total
+        values, vectors = np.linalg.eigh(((centred.T * self.weight) @ centred)[skip:, skip:])
+        root = vectors[:, values > _LOST * total] / np.sqrt(values[values > _LOST * total])
+        left = ((self.x_smooth.T * self.weight) @ self.x_smooth)[skip:, skip:]
+        shares, combinations = np.linalg.eigh(root.T @ left @ root)
+        if not len(shares):
+            return 1.0, np.zeros(self.x.shape[1])
+        return float(shares[0]), np.concatenate([np.zeros(skip), root @ combinations[:, 0]])
