@@ -33,7 +33,7 @@ def _suspects(linear: Linearisation) -> Floats:
         linear = Linearisation(fit, bases=bases)
     left = ((linear.x_blocks.T * linear.weight) @ linear.x_blocks)[1:, 1:]
     values, vectors = np.linalg.eigh(left)
-    return everything @ vectors[:, values <= 1e-7 * linear.weight.sum()]
+    return np.asarray(everything @ vectors[:, values <= 1e-7 * linear.weight.sum()])
 
 
 def _least_squares(problem: Problem, y: Floats, x: Floats, weight: Floats) -> Problem:
@@ -41,7 +41,7 @@ def _least_squares(problem: Problem, y: Floats, x: Floats, weight: Floats) -> Pr
 
 
 def absorbed_direction(problem: Problem, linear: Linearisation | None = None) -> Floats | None:
-    """Return a direction of the coefficients that the curves can absorb exactly, if there is one."""
+    """Return a direction of the coefficients that the curves can absorb exactly, if any."""
     n_rows, size = problem.x.shape
     if not problem.cones or size == 1:
         return None
@@ -49,7 +49,7 @@ def absorbed_direction(problem: Problem, linear: Linearisation | None = None) ->
         return None
     # Noise has few steps, and what is identified on some of the rows is identified on all.
     rng = np.random.default_rng(0)
-    some = 1.0 * (rng.random(n_rows) * n_rows < max(200, 30 * size))
+    some = (rng.random(n_rows) * n_rows < max(200, 30 * size)).astype(float)
     some[0] = 1
     probe = solve(_least_squares(problem, rng.standard_normal(n_rows), problem.x, some))
     suspects = _suspects(Linearisation(probe))

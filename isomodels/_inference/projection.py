@@ -89,7 +89,7 @@ class Projector:
         """The dimension of the span, on the rows that have weight."""
         if self.dense:
             return len(self._factor[0])
-        return _rank_of_many(self.span.bases, self.weight) + self.span.x.shape[1]
+        return _rank_of_many(self.span.bases, self.weight) + int(self.span.x.shape[1])
 
     def _solve_dense(self, sums: Floats) -> Floats:
         kept, lengths, factor = self._factor

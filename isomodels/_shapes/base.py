@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, Self, TypeVar
+from typing import Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +26,7 @@ class Blocks:
     size: int
 
 
-Basis = Blocks | sparse.csr_array
+Basis: TypeAlias = Blocks | sparse.csr_array
 
 
 def width(basis: Basis) -> int:
@@ -36,7 +36,9 @@ def width(basis: Basis) -> int:
 
 def spread(basis: Basis, coef: Floats) -> Floats:
     """Return basis @ coef."""
-    return coef.take(basis.labels, axis=0) if isinstance(basis, Blocks) else basis @ coef
+    return np.asarray(
+        coef.take(basis.labels, axis=0) if isinstance(basis, Blocks) else basis @ coef
+    )
 
 
 def pool(basis: Basis, values: Floats) -> Floats:

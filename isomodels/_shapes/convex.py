@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -86,7 +87,9 @@ class Convex(Cone[Hinges]):
         if increasing is not None and increasing != convex:
             ends = ends[::-1]
         grid, codes = distinct(position(values, ends))
-        return cls(ends, grid, Blocks(codes, len(grid)), 1 if convex else -1, increasing is not None)
+        return cls(
+            ends, grid, Blocks(codes, len(grid)), 1 if convex else -1, increasing is not None
+        )
 
     def flat(self) -> Hinges:
         last = len(self.grid) - 1
@@ -101,7 +104,7 @@ class Convex(Cone[Hinges]):
         """
         gains = np.zeros(len(self.grid))
         starts = np.union1d(0, face.knots)
-        for start, stop in zip(starts[:-1], starts[1:], strict=True):
+        for start, stop in pairwise(starts):
             along = self.grid[start : stop + 1] - self.grid[start]
             bent = np.zeros(len(along))
             bent[1:] = (score[start:stop].cumsum() * np.diff(along)).cumsum()

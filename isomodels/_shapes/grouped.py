@@ -137,4 +137,6 @@ class Grouped(Cone[Faces]):
 
     def smooth_basis(self, counts: Floats) -> Basis:
         pairs = zip(self.parts, self.members, strict=True)
-        return _in_row_order([part.smooth_basis(counts[rows]) for part, rows in pairs], self.members)
+        return _in_row_order(
+            [part.smooth_basis(counts[rows]) for part, rows in pairs], self.members
+        )

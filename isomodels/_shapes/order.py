@@ -17,7 +17,9 @@ _TOTAL_FLOW = 2**30
 
 def _graph(tails: Ints, heads: Ints, size: int, data: Ints | None = None) -> sparse.csr_array:
     values = np.ones(len(tails), dtype=np.int32) if data is None else data.astype(np.int32)
-    return sparse.csr_array((values, (tails.astype(np.int32), heads.astype(np.int32))), (size, size))
+    return sparse.csr_array(
+        (values, (tails.astype(np.int32), heads.astype(np.int32))), (size, size)
+    )
 
 
 def _components(tails: Ints, heads: Ints, size: int, connection: str = "weak") -> Blocks:

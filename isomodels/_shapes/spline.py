@@ -58,7 +58,7 @@ class Spline(Cone[Face]):
 
     @classmethod
     def build(cls, values: Numbers, spec: ShapeSpec, df: int) -> Spline:
-        """Return the cone with `df` coefficients besides the level, or as many as the data allow."""
+        """Return the cone with `df` coefficients besides the level, or all that the data allow."""
         ends = np.array([values.min(), values.max()])
         at = position(values, ends)
         df = min(df, len(np.unique(at)) - 1)

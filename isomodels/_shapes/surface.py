@@ -25,14 +25,14 @@ def _covers_in_two(second: Ints, node: int) -> Ints:
     lowest = np.minimum.accumulate(second[later])
     new_low = np.ones(len(later), dtype=bool)
     np.less(lowest[1:], lowest[:-1], out=new_low[1:])
-    return later[new_low]
+    return np.asarray(later[new_low])
 
 
-def _covers(ranks: Ints, node: int) -> Ints:
+def _covers(ranks: Numbers, node: int) -> Ints:
     """Return the nearest nodes above one, given (variables, nodes) ranks in dictionary order."""
     if len(ranks) == 2:
         return _covers_in_two(ranks[1], node)
-    later = (ranks[:, node + 1 :] >= ranks[:, node, None]).all(axis=0).nonzero()[0] + node + 1
+    later = np.flatnonzero((ranks[:, node + 1 :] >= ranks[:, node, None]).all(axis=0)) + node + 1
     # The lowest in total has nothing between it and the node, and rules out the most others.
     later = later[ranks[:, later].sum(axis=0).argsort(kind="stable")]
     left, covers = np.vstack([ranks[:, later], later]), []
@@ -88,9 +88,11 @@ class Surface(Order):
         return cls(Blocks(labels, size), lower, np.concatenate(covers), levels, increasing, ranks)
 
     def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
-        """Return the highest value among the nodes that a point dominates, else the lowest of all."""
+        """Return the highest value of the nodes that a point dominates, else the lowest of all."""
         ranks = [
-            count_up_to(level, at) - 1 if up else len(level) - 1 - count_up_to(level, at, strict=True)
+            count_up_to(level, at) - 1
+            if up
+            else len(level) - 1 - count_up_to(level, at, strict=True)
             for level, at, up in zip(self.levels, points.columns, self.increasing, strict=True)
         ]
         order = np.argsort(-values, kind="stable")
@@ -99,14 +101,18 @@ class Surface(Order):
         result = np.empty(len(points))
         step = max(_CHUNK_CELLS // len(order), 1)
         for start in range(0, len(points), step):
-            below = (nodes[:, None, :] <= wanted[:, start : start + step, None]).all(axis=0)
+            below = np.asarray(
+                (nodes[:, None] <= wanted[:, start : start + step, None]).all(axis=0)
+            )
             below[:, -1] = True
             result[start : start + step] = values[order[below.argmax(axis=1)]]
         return result
 
     def outside(self, points: Points) -> Mask:
         pairs = zip(self.levels, points.columns, strict=True)
-        return np.asarray(np.any([(at < level[0]) | (at > level[-1]) for level, at in pairs], axis=0))
+        return np.asarray(
+            np.any([(at < level[0]) | (at > level[-1]) for level, at in pairs], axis=0)
+        )
 
     def smooth_basis(self, counts: Floats) -> Basis:
         """Return a spline in each variable, and products of cubics for each pair of variables."""

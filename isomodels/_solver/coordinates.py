@@ -94,7 +94,9 @@ def _choose(exog: Floats, share: Floats, *, centre: bool, free_level: bool) -> C
     else:
         root, vanishing = _triangle(centred[:, varying] / spreads[varying], share)
         embedded = np.zeros((size, vanishing.shape[1]))
-        embedded[varying] = np.where(np.abs(vanishing) > 1e-9, vanishing, 0) / spreads[varying, None]
+        embedded[varying] = (
+            np.where(np.abs(vanishing) > 1e-9, vanishing, 0) / spreads[varying, None]
+        )
         null = np.hstack([null, embedded])
 
     # One combination may be a constant other than zero: an intercept, or a full set of dummies.

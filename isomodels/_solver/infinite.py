@@ -17,7 +17,8 @@ from isomodels._types import Floats, Mask
 
 def open_sides(problem: Problem) -> Floats:
     """Return -1 for rows that gain from falling for ever, 1 for rising, and 0 for the rest."""
-    return (problem.y == problem.family.ceiling) - (problem.y == problem.family.floor).astype(float)
+    y, family = problem.y, problem.family
+    return np.asarray((y == family.ceiling) - (y == family.floor).astype(float))
 
 
 def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
@@ -65,7 +66,9 @@ def find_drift(problem: Problem, state: State, eta: Floats) -> tuple[Mask, State
         return None
     span = problem.span(state.faces)
     lengths = unit_diagonal(span.gram(live.astype(float)))
-    values, vectors = np.linalg.eigh(span.gram(1.0 * (live & ~suspects)) / np.outer(lengths, lengths))
+    values, vectors = np.linalg.eigh(
+        span.gram(1.0 * (live & ~suspects)) / np.outer(lengths, lengths)
+    )
     directions = vectors[:, values < 1e-12] / lengths[:, None]
     directions /= np.abs(directions).max(axis=0, initial=0)
     effects = span.apply(directions)[suspects] * sides[suspects, None]

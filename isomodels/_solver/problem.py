@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,9 @@ class Problem:
 
     def bases(self, faces: tuple[Face, ...]) -> list[Basis]:
         """Return the faces' bases on the rows."""
-        return [compose(cone.rows, face.basis) for cone, face in zip(self.cones, faces, strict=True)]
+        return [
+            compose(cone.rows, face.basis) for cone, face in zip(self.cones, faces, strict=True)
+        ]
 
     def span(self, faces: tuple[Face, ...]) -> Span:
         """Return the matrix that takes a state's coefficients to the linear predictor."""
@@ -89,7 +92,7 @@ class State:
     def slices(self) -> list[slice]:
         """Return where each face lies in that vector."""
         ends = np.cumsum([len(self.coef), *(len(face.coef) for face in self.faces)]).tolist()
-        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
     def moved(self, flat: Floats) -> State:
         """Return the same faces with the coefficients in `flat`."""

@@ -36,7 +36,7 @@ class Restriction:
     def nearest(self, target: Floats) -> Floats:
         """Return the shortest coefficients that meet the target."""
         lengths = np.linalg.norm(self.rows, axis=1)
-        return np.linalg.lstsq(self.rows / lengths[:, None], target / lengths)[0]
+        return np.asarray(np.linalg.lstsq(self.rows / lengths[:, None], target / lengths)[0])
 
     def solve(self, target: Floats, near: Fit | None = None) -> Fit:
         """Return the restricted optimum, starting from an earlier one if that is given."""

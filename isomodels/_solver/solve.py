@@ -48,7 +48,7 @@ class _Point:
 
 
 class _Descent:
-    """The rounds of the solver on a problem whose infinite rows, as far as known, have no weight."""
+    """The solver's rounds on a problem whose infinite rows, as far as known, have no weight."""
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, self.quadratic = problem, isinstance(problem.family, Gaussian)
@@ -69,9 +69,9 @@ class _Descent:
             self.least_unit = 1e-3 * np.sqrt(self.weight.sum())
         if not (self.quadratic and self.node_weights):
             self.node_weights = problem.at_nodes(self.weight, 1)
-        self.unit = max(np.sqrt(max(self.point.deviance, 0)), self.least_unit) or 1.0
+        self.unit: float = max(np.sqrt(max(self.point.deviance, 0)), self.least_unit) or 1.0
         self.length = np.sqrt(self.weight.sum()) or 1.0
-        self.least_slack = 1e-10 * self.unit / self.length
+        self.least_slack: float = 1e-10 * self.unit / self.length
 
     def examine(self) -> State:
         """Measure the distance from optimality, and return the state on enlarged faces."""
@@ -196,13 +196,13 @@ def _solve_directed(
         size = len(larger.flat())
         # Newton's method needs fewer rounds than this, unless some rows are running off.
         overdue = since_start >= 10 and since_start % 3 == 1
-        if bounded and (converged or overdue) and size <= MAX_DENSE:
-            if found := find_drift(working, point.state, point.eta):
-                drifts.append(found)
-                aside = aside | found[0]
-                working = replace(working, weight=problem.weight * ~aside)
-                descent, since_start = _Descent(working, _cold_start(working)), 0
-                continue
+        search = bounded and (converged or overdue) and size <= MAX_DENSE
+        if search and (found := find_drift(working, point.state, point.eta)):
+            drifts.append(found)
+            aside = aside | found[0]
+            working = replace(working, weight=problem.weight * ~aside)
+            descent, since_start = _Descent(working, _cold_start(working)), 0
+            continue
         if converged or n_iter >= problem.maxiter:
             break
         if on_large is not None and size > dense_limit(len(aside)):

@@ -83,7 +83,9 @@ class Span:
         dense, products = self._dense_products(weight)
         gram[:, dense], gram[dense] = products, products.T
         if self.shift is not None:
-            cross = np.outer(self._unshifted_sums(weight) - self.shift * weight.sum() / 2, self.shift)
+            cross = np.outer(
+                self._unshifted_sums(weight) - self.shift * weight.sum() / 2, self.shift
+            )
             gram -= cross + cross.T
         return gram
 
@@ -97,7 +99,9 @@ class Span:
             rows = slice(start, start + step)
             columns = self.x[rows]
             if self._curves:
-                columns = np.hstack([columns, *(basis[rows].toarray() for basis, _ in self._curves)])
+                columns = np.hstack(
+                    [columns, *(basis[rows].toarray() for basis, _ in self._curves)]
+                )
             weighted = columns * weight[rows, None]
             products[dense] += columns.T @ weighted
             if self._blocks:
