@@ -16,8 +16,12 @@ import numpy as np
 
 from isomodels._inference.el_dual import el_statistic
 from isomodels._inference.index_cov import canonical_order, draw_counts
-from isomodels._inference.index_el import real_scores
-from isomodels._inference.index_scores import exact_resid, tangent_columns, without_smooth
+from isomodels._inference.index_scores import (
+    exact_resid,
+    real_scores,
+    tangent_columns,
+    without_smooth,
+)
 from isomodels._inference.resample import replicate
 from isomodels._solver.index_link import Link, Sample, complement, pool
 from isomodels._types import Floats, Ints

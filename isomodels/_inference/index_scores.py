@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isomodels._shapes.base import Blocks, as_sparse
+from isomodels._shapes.levels import rank_spline
 from isomodels._solver.index import (
     AIM,
     IndexFit,
@@ -49,18 +52,14 @@ class Estimator:
 
 def without_smooth(link: Link, values: Floats) -> Floats:
     """Project a spline in the index's ranks out of values that are in the index's order."""
-    basis = _basis(link.index)
+    level = np.zeros(len(link.index), dtype=np.intp)
+    np.cumsum(link.index[1:] > link.index[:-1], out=level[1:])
+    spline = rank_spline(Blocks(level, int(level[-1]) + 1), np.ones(len(level)))
+    basis = as_sparse(spline).toarray()
     weighted = basis.T * link.weights
     fit = np.linalg.lstsq(weighted @ basis, weighted @ values, rcond=1e-12)[0]
     rest: Floats = values - basis @ fit
     return rest
-
-
-def _basis(index):
-    from scipy.interpolate import BSpline
-    n = len(index)
-    k = max(round(n**0.2) - 2, 0)
-    return BSpline(np.r_[0, 0, 0, np.linspace(0, 1, k + 2), 1, 1, 1], np.eye(k + 4), 3)((np.arange(n) + 0.5) / n)
 
 
 def tangent_columns(sample: Sample, link: Link, tangent: Floats) -> Floats:
@@ -82,3 +81,22 @@ def exact_resid(link: Link) -> Floats:
 def df_resid(link: Link, free: int) -> int:
     """Return the rows less the link's blocks and the direction's free coordinates."""
     return len(link.index) - len(link.levels) - free
+
+
+def real_scores(link: Link, columns: Floats) -> Floats:
+    """Multiply whitened columns by the residuals, less any combination that is rounding error."""
+    pull = link.weights * exact_resid(link)
+    scores = columns * pull[:, None]
+    values, vectors = np.linalg.eigh(scores.T @ scores)
+    kept: Floats = scores @ vectors[:, values > 1e-14 * float(pull @ pull)]
+    return kept
+
+
+def hotelling(chi_square: float, count: int, df: float) -> tuple[float, float]:
+    """Allow for a whole covariance matrix that was estimated on `df` degrees of freedom.
+
+    Returns the statistic that is `count` times an F variable, and that variable's denominator
+    degrees of freedom. With one restriction nothing changes.
+    """
+    left = df - count + 1
+    return (chi_square * left / df, left) if left > 0 else (math.nan, 0)
