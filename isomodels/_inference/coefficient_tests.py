@@ -23,17 +23,14 @@ from isomodels._options import check_choice, check_flag
 from isomodels._solver.problem import Fit
 from isomodels._solver.restrict import Restriction
 from isomodels._types import Floats
+from isomodels._warn import warn
 
 
 def checked(fit: Fit) -> Fit:
     """Return a restricted fit, with a warning if it stopped short."""
     if not fit.converged:
-        import warnings
-
-        from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
         message = "A fit under the hypothesis did not converge, so the result is approximate."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, "ConvergenceWarning")
     return fit
 
 

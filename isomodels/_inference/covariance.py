@@ -78,13 +78,10 @@ def _autocorrelated(linear: Linearisation, errors: Errors, scores: Floats) -> Fl
     return np.asarray(meat * (linear.n_obs / linear.df_resid if errors.use_correction else 1))
 
 
-def _meat(linear: Linearisation, errors: Errors, rows: Floats) -> Floats:
-    """Return the covariance of `rows.T @ scores`."""
+def score_variances(linear: Linearisation, errors: Errors) -> Floats:
+    """Estimate the variance of each row's score, for independent rows."""
     if not errors.robust:
-        return np.asarray(linear.scale * (rows.T * linear.weight) @ rows)
-    if errors.dependent:
-        method = _clustered if errors.groups else _autocorrelated
-        return method(linear, errors, rows * linear.scores[:, None])
+        return linear.scale * linear.weight
     counts = linear.fit.problem.counts
     squares = linear.scores**2 / counts
     if errors.kind == "HC1":
@@ -93,7 +90,20 @@ def _meat(linear: Linearisation, errors: Errors, rows: Floats) -> Floats:
         # A row alone on its step has leverage 1 and no residual, and adds nothing.
         rest = 1 - linear.leverages / counts
         squares = ratio(squares, (rest > 1e-9) * rest ** (1 if errors.kind == "HC2" else 2))
-    return np.asarray((rows.T * squares) @ rows)
+    return squares
+
+
+def meat(linear: Linearisation, errors: Errors, rows: Floats) -> Floats:
+    """Return the covariance of `rows.T @ scores`."""
+    if errors.dependent:
+        method = _clustered if errors.groups else _autocorrelated
+        return method(linear, errors, rows * linear.scores[:, None])
+    return np.asarray((rows.T * score_variances(linear, errors)) @ rows)
+
+
+def has_no_variance(linear: Linearisation, errors: Errors) -> bool:
+    """Say whether a variance must be estimated from residuals that have no freedom."""
+    return not linear.df_resid and (errors.robust or linear.df_scale is not None)
 
 
 @dataclass(frozen=True)
@@ -123,9 +133,9 @@ class Covariance:
 def covariance(linear: Linearisation, errors: Errors, influence: Influence) -> Covariance:
     """Return the covariance of an estimate with the given influence."""
     size = influence.mix.shape[1]
-    if not linear.df_resid and (errors.robust or linear.df_scale is not None):
+    if has_no_variance(linear, errors):
         return Covariance(np.full((size, size), np.nan), influence.lost)
-    matrix = influence.mix.T @ _meat(linear, errors, influence.rows) @ influence.mix
+    matrix = influence.mix.T @ meat(linear, errors, influence.rows) @ influence.mix
     if errors.kind == "smooth" and linear.df_scale is not None:
         # Cheng's (2.15) divides the residual sum of squares by n.
         matrix *= linear.df_resid / linear.n_obs

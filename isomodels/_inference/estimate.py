@@ -11,7 +11,7 @@ from isomodels._inference.linearise import Influence, Linearisation
 from isomodels._solver.families import Gaussian
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
-from isomodels._types import Floats
+from isomodels._types import Floats, Points
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,41 @@ class Estimate:
     def df(self) -> float | None:
         """The degrees of freedom of t and F references, or None for normal ones."""
         return self.errors.reference_df(self.reported)
+
+    def node_values(self, place: int) -> Floats:
+        """Return a centred curve at its nodes, with its infinite ends."""
+        escapes = self.fit.escapes[place]
+        return np.where(escapes == 0, self.curves[place], np.copysign(np.inf, escapes))
+
+    def curve(self, place: int, points: Points, *, linear: bool = False) -> Floats:
+        """Return a centred curve at some points; NaN where the data say nothing."""
+        return self._evaluate(place, self.node_values(place), points, linear)
+
+    def _evaluate(self, place: int, values: Floats, points: Points, linear: bool) -> Floats:
+        cone = self.fit.problem.cones[place]
+        seen = ~cone.unseen(points)
+        if seen.all():
+            return cone.evaluate(values, points, linear=linear)
+        result = np.full(len(points), np.nan)
+        result[seen] = cone.evaluate(values, points.take(seen), linear=linear)
+        return result
+
+    def predictor(self, x: Floats, points: tuple[Points, ...], *, linear: bool = False) -> Floats:
+        """Return the linear predictor at new rows, less any offset.
+
+        Where curves are infinite in opposite directions the one that ran off first wins, as it did
+        in the fit. If neither did, the data don't decide, and the answer is NaN.
+        """
+        eta, up, down = x @ self.coef, np.zeros(len(x)), np.zeros(len(x))
+        for place, own in enumerate(points):
+            values = self.curve(place, own, linear=linear)
+            if self.fit.escapes[place].any():
+                ranks = self._evaluate(place, self.fit.escapes[place], own, False)
+                up, down = np.fmax(up, ranks), np.fmax(down, -ranks)
+                values[np.isinf(values)] = 0
+            eta += values
+        endless = np.select([up > down, down > up, up > 0], [np.inf, -np.inf, np.nan], 0.0)
+        return np.asarray(eta + endless)
 
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -15,6 +13,7 @@ import numpy as np
 from isomodels._inference.progress import progress
 from isomodels._options import check_count
 from isomodels._types import Floats
+from isomodels._warn import warn
 
 Data = TypeVar("Data")
 
@@ -126,16 +125,4 @@ def _report_failures(reasons: list[str], n_boot: int, label: str) -> None:
             f"{count}, which leaves too few to use. {first} "
             "Try a simpler model, or a method that doesn't resample."
         )
-
-    from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
-    message = f"{count} and were left out. {first}"
-    warnings.warn(message, ConvergenceWarning, stacklevel=_user_stacklevel())
-
-
-def _user_stacklevel() -> int:
-    """Return the `stacklevel` that points a warning at the first line outside this package."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("isomodels."):
-        frame, level = frame.f_back, level + 1
-    return level
+    warn(f"{count} and were left out. {first}", "ConvergenceWarning")

@@ -1,0 +1,241 @@
+"""What the results of every kind of model share: intervals, regions, tables and saving."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from inspect import signature
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from isomodels._formula import Design
+from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
+from isomodels._inference.progress import progress
+from isomodels._inference.wald import Test
+from isomodels._options import check_alpha, check_choice
+from isomodels._results.layout import Content, coefficient_rows
+from isomodels._results.outcome import TestResult, titled
+from isomodels._results.region import Region
+from isomodels._results.storage import PathLike, Record, write_record
+from isomodels._results.wald import WaldResults
+from isomodels._types import Floats
+
+Options = Mapping[str, Any]
+
+METHOD_NAMES = {
+    "wald": "Wald",
+    "lr": "likelihood-ratio",
+    "el": "empirical-likelihood",
+    "bootstrap": "bootstrap",
+}
+RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
+TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
+
+
+class Results(WaldResults):
+    """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
+
+    # The name under which this kind of model is saved.
+    _KIND: ClassVar[str]
+    # The methods that `conf_int` takes.
+    _METHODS: ClassVar[tuple[str, ...]]
+
+    def __init__(self, model: Any, design: Design) -> None:
+        self.model, self._design = model, design
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._design.formula or self._design.endog_name}>"
+
+    @abstractmethod
+    def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
+        """Return the "lr" or "el" test of `rows @ params`, with options that have been checked."""
+
+    @abstractmethod
+    def _bootstrap(self, rows: Floats, alpha: float, options: Options) -> Floats:
+        """Return a row of two limits for each of `rows @ params`."""
+
+    @abstractmethod
+    def _record(self) -> Record:
+        """Return what, beside the design, the model's `_restore` needs: JSON, and arrays."""
+
+    def _check_options(self, method: str, options: Options, allowed: Sequence[str]) -> None:
+        """Refuse an unknown method, and any option that its test doesn't take."""
+        check_choice("method", method, allowed)
+        known = list(RESAMPLING) if method == "bootstrap" else []
+        if method in ("lr", "el"):
+            known = list(signature(getattr(self, f"{method}_test")).parameters)[1:]
+        for name in options:
+            if name not in known:
+                takes = f"takes {', '.join(known)}" if known else "takes no options"
+                raise TypeError(f"Unexpected keyword {name!r}: method={method!r} {takes}.")
+
+    def _test(self, method: str, rows: Floats, options: Options) -> Test:
+        return self._wald(rows) if method == "wald" else self._refitting_test(method, rows, options)
+
+    def _run_test(self, method: str, hypothesis: Hypothesis, options: Options) -> TestResult:
+        sides = zip(hypothesis.describe(self._names), hypothesis.target + 0.0, strict=True)
+        claim = ", ".join(f"{left} = {right:g}" for left, right in sides)
+        outcome = self._test(method, hypothesis.rows, options)(hypothesis.target)
+        return titled(f"{METHOD_NAMES[method].capitalize()} test of {claim}", outcome)
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "wald", *, hypothesis: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        method : {"wald", "lr", "el", "bootstrap"}
+            The test to invert, or the basic bootstrap interval. An index model has no "lr".
+        hypothesis : str or array, optional
+            The coefficients or combinations wanted, as in ``"x1"`` or ``"x1 - x2"``.
+        **options
+            Those of `el_test`; or, for the bootstrap, ``n_boot=999, seed=0, n_jobs=1``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lower limits in column 0, and upper in column 1. An unbounded side is infinite.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> formula = "inlf ~ kidslt6 + age + nwifeinc + iso(exper, link='logit')"
+        >>> res = im.isoreg(formula, im.datasets.load("mroz")).fit()
+        >>> res.conf_int(method="lr", hypothesis="kidslt6").round(3)
+                     0      1
+        kidslt6 -1.757 -0.971
+        """
+        check_alpha(alpha)
+        self._check_options(method, options, self._METHODS)
+        labels = self._names
+        rows = np.eye(len(labels))
+        if hypothesis is not None:
+            parsed = parse_hypothesis(hypothesis, labels)
+            if parsed.target.any() or not parsed.rows.any(axis=1).all():
+                raise ValueError(
+                    "hypothesis= takes combinations of coefficients with no constant, as in "
+                    f"'x1 - x2'; got {hypothesis!r}."
+                )
+            rows, labels = parsed.rows, parsed.describe(labels)
+        if method == "bootstrap" and labels:
+            limits: Any = self._bootstrap(rows, alpha, {**RESAMPLING, **options})
+        else:
+            tests = (self._test(method, row[None], options) for row in rows)
+            limits = [test.interval(alpha) for test in progress(tests, "Intervals", len(rows))]
+        return pd.DataFrame(limits, index=labels, columns=[0, 1], dtype=float)
+
+    def conf_region(
+        self, names: Sequence[str], alpha: float = 0.05, method: str = "wald", **options: Any
+    ) -> Region:
+        """Return a joint confidence region for some coefficients.
+
+        Parameters
+        ----------
+        names : list of str
+            The coefficients. A region for two of them can be drawn.
+        alpha : float
+            One less the confidence level.
+        method : {"wald", "lr", "el"}
+            The test to invert.
+        **options
+            That test's options.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("mpg ~ weight + cylinders + iso(year)", im.datasets.load("cars")).fit()
+        >>> res.conf_region(["weight", "cylinders"], method="lr").contains([0, 0])
+        False
+        """
+        check_alpha(alpha)
+        self._check_options(method, options, [m for m in self._METHODS if m != "bootstrap"])
+        names = [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in self._names:
+                raise unknown_name(name, self._names)
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"A region needs distinct coefficients; got {names}.")
+        rows = np.eye(len(self._names))[[self._names.index(name) for name in names]]
+        test = self._test(method, rows, options)
+        return Region(names, test, self._wald(rows), alpha, METHOD_NAMES[method])
+
+    def tidy(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> pd.DataFrame:
+        """Return the table of coefficients as a frame.
+
+        Parameters
+        ----------
+        alpha, method, **options
+            As in `conf_int`. With "lr" or "el", the statistics and p-values are that test's too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns term, estimate, std_error, statistic, pvalue, lower and upper.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
+        >>> res.tidy()["term"].tolist()
+        ['Intercept', 'weight']
+        """
+        limits = self.conf_int(alpha, method, **options).to_numpy().T
+        tests: Any = self._against_zero
+        if method in ("lr", "el"):
+            rows = np.eye(len(self._names))
+            outcomes = [self._test(method, row[None], options)(np.zeros(1)) for row in rows]
+            tests = [own.statistic for own in outcomes], [own.pvalue for own in outcomes]
+        columns = self._names, self._coefficients, self.bse.to_numpy(), *tests, *limits
+        return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
+
+    def _summarise(self, content: Content, alpha: float, method: str, options: Options) -> Any:
+        """Return the summary, with the table of coefficients added to a model's own content."""
+        from isomodels._results.summary import Summary
+
+        estimated, notes = self._df is not None, list(content.notes)
+        letter = {"lr": "F" if estimated else "chi2", "el": "-2logR"}.get(method, "zt"[estimated])
+        table = coefficient_rows(self.tidy(alpha, method, **options), alpha, "coef", letter)
+        if method != "wald":
+            tests = "Wald" if method == "bootstrap" else METHOD_NAMES[method]
+            chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
+            notes.insert(
+                0,
+                f"The intervals are {METHOD_NAMES[method]} intervals{f' ({chosen})' * bool(chosen)}"
+                f", and the p-values are from {tests} tests.",
+            )
+        if dropped := self._design.n_missing:
+            rows = "1 row with missing values was" if dropped == 1 else None
+            notes.insert(0, f"{rows or f'{dropped:,} rows with missing values were'} dropped.")
+        left = [("Dep. Variable", self._design.endog_name), *content.left]
+        left.append(("Intervals", METHOD_NAMES[method]))
+        return Summary(content.title, (left, content.right), [table, *content.tables], notes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to a file that `isomodels.load` reads.
+
+        The file holds the columns that the model uses, so share it as you would the data. An
+        existing file is replaced only once the new one is complete.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            Where to write. Any suffix will do.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import isomodels as im
+        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.save(pathlib.Path(folder, "cars.isomodel"))
+        """
+        design, design_arrays = self._design.to_record()
+        fit, fit_arrays = self._record()
+        arrays = {f"design/{name}": array for name, array in design_arrays.items()}
+        arrays |= {f"fit/{name}": array for name, array in fit_arrays.items()}
+        write_record(path, {"kind": self._KIND, "design": design, "fit": fit}, arrays)

@@ -1,0 +1,52 @@
+"""A fitted additive model in both its forms: the solver's arrays, and the user's columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isomodels._formula import Design, Rows
+from isomodels._inference.estimate import Estimate
+from isomodels._solver.coordinates import Coordinates
+from isomodels._solver.sample import Sample
+from isomodels._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Everything that `IsoResults` is computed from."""
+
+    design: Design
+    # The design's rows that have weight, which are the sample's.
+    live: Ints | slice
+    sample: Sample
+    coordinates: Coordinates
+    estimate: Estimate
+    # Those of tol and maxiter that the user set.
+    limits: dict[str, Any]
+
+    @property
+    def own_rows(self) -> Rows:
+        """The design's rows, in the form that new rows take."""
+        design = self.design
+        complete = np.ones(len(design.endog), dtype=bool)
+        return Rows(design.exog, design.points, design.offset, complete, design.index)
+
+    def level(self, place: int) -> Floats | None:
+        """Return the combination of coefficients that a curve carries for want of an intercept."""
+        return None if place else self.coordinates.level
+
+    @cached_property
+    def eta(self) -> Floats:
+        """The linear predictor on all the design's rows, with weight or without."""
+        if isinstance(self.live, slice):
+            return self.estimate.fit.eta
+        design = self.design
+        eta = self.estimate.predictor(self.coordinates.whiten(design.exog), design.points)
+        if design.offset is not None:
+            eta += design.offset
+        eta[self.live] = self.estimate.fit.eta
+        return eta
