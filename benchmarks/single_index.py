@@ -152,7 +152,7 @@ def size_run(rng: np.random.Generator, seed: int, name: str) -> list[float]:
 
 def size(args: Any) -> None:
     header = ["Whole direction", "A zero", "x1 = its value", "Raw, adjusted", "Raw, weighted"]
-    runs = {name: 2 * args.runs for name in ("paper", *OTHERS)} | {"thirty": args.runs}
+    runs = dict.fromkeys(("paper", *OTHERS), 2 * args.runs) | {"thirty": args.runs}
     rows = (
         [name, count, *map(rejected, simulate(size_run, args, name, runs=count).T)]
         for name, count in runs.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,56 @@ from isomodels._inference.index_scores import (
 )
 from isomodels._inference.resample import ReplicateFailed, replicate
 from isomodels._solver.index import score_weight
-from isomodels._solver.index_link import Link, Sample, centre_within, complement, unit, whiten
-from isomodels._types import Floats, Ints
+from isomodels._solver.index_link import (
+    Link,
+    Sample,
+    centre_within,
+    complement,
+    unit,
+    unit_jacobian,
+    whiten,
+)
+from isomodels._types import Floats, Ints, Mask
 
 # A replicate stops this many standard errors from its zero crossing and then takes one more step.
 # What is left adds well under 1% to the variance.
 _REPLICATE_TOLERANCE = 0.15
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """Combinations of the coefficients, as functions of the direction.
+
+    Those marked `unit_free` are of the coefficients that give the index unit variance, and the rest
+    of the unit-length ones. A combination is zero on both scales or on neither, but only the first
+    gives a test of zero that doesn't depend on the other columns' units.
+    """
+
+    sample: Sample
+    rows: Floats
+    unit_free: Mask
+
+    @property
+    def _linear(self) -> Floats:
+        return np.array([unit(row) if row.any() else row for row in self.rows @ self.sample.basis])
+
+    def at(self, directions: Floats) -> Floats:
+        """Return the combinations' values, in a row for each direction."""
+        params = np.array([unit(own) for own in directions @ self.sample.basis.T])
+        return np.where(self.unit_free, directions @ self._linear.T, params @ self.rows.T)
+
+    def from_draws(self, draws: Floats) -> Floats:
+        """Return the combinations' covariance over some directions."""
+        if len(draws) < 2:
+            return np.full((len(self.rows), len(self.rows)), np.nan)
+        return np.atleast_2d(np.cov(self.at(draws), rowvar=False))
+
+    def from_cov(self, direction: Floats, cov: Floats) -> Floats:
+        """Return the combinations' covariance by the delta method, given the direction's."""
+        basis = self.sample.basis
+        curved = self.rows @ unit_jacobian(basis @ direction) @ basis
+        gradient = np.where(self.unit_free[:, None], self._linear, curved)
+        return np.asarray(gradient @ cov @ gradient.T)
 
 
 def canonical_order(sample: Sample, link: Link) -> Ints:

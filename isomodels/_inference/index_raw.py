@@ -15,7 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from isomodels._inference.el_dual import el_statistic
+from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.index_cov import canonical_order, draw_counts
+from isomodels._inference.index_el import backward_scores
 from isomodels._inference.index_scores import (
     exact_resid,
     real_scores,
@@ -27,10 +29,24 @@ from isomodels._solver.index_link import Link, Sample, complement, pool
 from isomodels._types import Floats, Ints
 
 
+def raw_test(sample: Sample, calibration: str | None, draws: Floats | None, link: Link) -> Outcome:
+    """Test the direction of `link`. `draws` are given only for the bootstrap calibration."""
+    statistic, count = raw_statistic(sample, link), len(link.direction) - 1
+    if draws is not None:
+        return Outcome(statistic, bootstrap_pvalue(statistic, draws))
+    weights = limit_weights(sample, link)
+    if calibration == "weighted":
+        return Outcome(statistic, weighted_pvalue(statistic, weights))
+    return Outcome(statistic, adjusted_pvalue(statistic, weights), count)
+
+
 def raw_statistic(sample: Sample, link: Link) -> float:
     """Return -2 log R for the direction of `link`."""
     columns = tangent_columns(sample, link, complement(link.direction))
-    return el_statistic(real_scores(link, columns))
+    scores = real_scores(link, columns)
+    if (backward := backward_scores(sample, link)) is not None:
+        scores = np.column_stack((scores, backward))
+    return el_statistic(scores)
 
 
 def limit_weights(sample: Sample, link: Link) -> Floats:
@@ -87,7 +103,8 @@ def weighted_pvalue(statistic: float, weights: Floats) -> float:
 
     def integrand(t: float) -> float:
         # Distance along the ray is sinh(t), since a small statistic leaves a long tail.
-        return (cmath.exp(exponent(saddle + ray * math.sinh(t)) - peak) * ray).imag * math.cosh(t)
+        height = cmath.exp(exponent(saddle + ray * math.sinh(t)) - peak)
+        return float((height * ray).imag * math.cosh(t))
 
     end = math.asinh(60 / (x * ray.real))
     area = quad(integrand, 0, end, epsabs=0, epsrel=1e-9, limit=500, full_output=True)[0]
@@ -132,7 +149,7 @@ def _draw(job: _Fixed, rng: np.random.Generator) -> float:
     drawn = totals.nonzero()[0]
     fitted = np.zeros(len(totals))
     means = np.bincount(job.tie, weights * job.y)[drawn] / totals[drawn]
-    fitted[drawn] = pool(means, totals[drawn])[0]
+    fitted[drawn] = pool(means, totals[drawn].astype(float))[0]
     change = (weights * (job.y - fitted[job.tie])) @ job.columns - job.score
     return float(change @ change)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isomodels._inference.hypothesis import tail_chance
 from isomodels._shapes.base import Blocks, as_sparse
 from isomodels._shapes.levels import rank_spline
 from isomodels._solver.index import (
@@ -90,6 +91,15 @@ def real_scores(link: Link, columns: Floats) -> Floats:
     values, vectors = np.linalg.eigh(scores.T @ scores)
     kept: Floats = scores @ vectors[:, values > 1e-14 * float(pull @ pull)]
     return kept
+
+
+def signal_pvalue(sample: Sample) -> float:
+    """Test that the response is uncorrelated with every column, as only a flat link leaves it."""
+    centred = sample.y - sample.weights @ sample.y / sample.weights.sum()
+    scores = sample.z * (sample.weights * centred)[:, None]
+    total = scores.sum(axis=0)
+    chi_square = float(total @ np.linalg.lstsq(scores.T @ scores, total)[0])
+    return tail_chance(chi_square, len(total), None)
 
 
 def hotelling(chi_square: float, count: int, df: float) -> tuple[float, float]:

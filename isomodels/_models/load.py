@@ -7,10 +7,11 @@ from typing import Any
 
 from isomodels._formula import capture_context, design_from_record
 from isomodels._models.base import Model
+from isomodels._models.index import SingleIndexModel
 from isomodels._models.iso import IsoModel
 from isomodels._results.storage import PathLike, damaged, read_record
 
-_KINDS: dict[str, type[Model]] = {"isoreg": IsoModel}
+_KINDS: dict[str, type[Model]] = {"isoreg": IsoModel, "single_index": SingleIndexModel}
 
 
 def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:

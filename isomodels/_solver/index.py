@@ -47,22 +47,6 @@ class IndexFit:
     ahead: Floats | None = None
 
 
-class Sphere:
-    """The directions that a search may visit: here, all of them."""
-
-    def tangent(self, direction: Floats) -> Floats:
-        """Return an orthonormal basis of the moves that are free at a direction."""
-        return complement(direction)
-
-    def along(self, direction: Floats, vector: Floats) -> Floats:
-        """Return the part of a vector that lies in the tangent plane."""
-        return vector - direction * float(direction @ vector)
-
-    def retract(self, point: Floats) -> Floats:
-        """Return an allowed direction near a point."""
-        return unit(point)
-
-
 @dataclass(frozen=True)
 class _Metric:
     """Linear maps in which, near one direction, a unit is about one standard error."""
@@ -90,7 +74,6 @@ def solve_score(
     *,
     efficient: bool = False,
     purge: Purge | None = None,
-    surface: Sphere | None = None,
     tolerance: float = AIM,
 ) -> IndexFit:
     """Find a zero crossing of the score, starting from a direction.
@@ -99,11 +82,8 @@ def solve_score(
     score's jumps matter, they follow the shortest average of the recent scores, which amounts to
     bisection across a jump and Newton's method along it.
     """
-    surface = surface or Sphere()
     link = fit_link(sample, start)
-    free = surface.tangent(start).shape[1]
-    if free == 0:
-        return IndexFit(link, True, 0, 0.0)
+    free = len(start) - 1
     most = 200 + 30 * free
     visited, scores = np.empty((most, len(start))), np.empty((most, len(start)))
     metric, previous, stride = None, None, 1.0
@@ -112,9 +92,10 @@ def solve_score(
         if np.abs(link.resid).max() <= 1e-13 * np.abs(link.levels).max():
             return IndexFit(link, True, step, 0.0)
         if metric is None or not metric.fits(link):
-            metric, previous = _measure(sample, link, surface, efficient=efficient), None
+            metric, previous = _measure(sample, link, efficient=efficient), None
         here = visited[step] = link.direction
-        scores[step] = surface.along(here, _score(sample, link, efficient, purge))
+        score = _score(sample, link, efficient, purge)
+        scores[step] = score - here * float(here @ score)
         recent = slice(max(0, step - 3 * free - 6), step + 1)
         heading, gap = _shortest_average(
             scores[recent] @ metric.of_score, (visited[recent] - here) @ metric.of_move
@@ -128,7 +109,7 @@ def solve_score(
         previous = heading
         move = metric.to_move @ heading * (stride * gap)
         turn = math.sqrt(float(move @ move))
-        ahead = surface.retract(here + move / max(1.0, turn / _LONGEST_TURN))
+        ahead = unit(here + move / max(1.0, turn / _LONGEST_TURN))
         gap /= math.sqrt(free)
         if gap < best.gap * (1 - 1e-6):
             best = IndexFit(link, gap <= max(tolerance, CLOSE_ENOUGH), step, gap, ahead)
@@ -150,9 +131,9 @@ def score_weight(link: Link) -> Floats:
     return link_slope(link) if len(link.levels) > 1 else np.ones(len(link.index))
 
 
-def _measure(sample: Sample, link: Link, surface: Sphere, *, efficient: bool) -> _Metric:
+def _measure(sample: Sample, link: Link, *, efficient: bool) -> _Metric:
     """Estimate the score's variance and Jacobian. They steer the search, not where it ends."""
-    tangent = surface.tangent(link.direction)
+    tangent = complement(link.direction)
     count, total, ssr = len(link.index), float(link.weights.sum()), link.ssr
     # Bins on the index itself, not on ranks, so that tied rows fall together in any row order.
     cuts = link.index.searchsorted(link.index[:: max(8, count // 12)])
@@ -213,13 +194,13 @@ def solve_least_squares(sample: Sample, starts: list[Floats]) -> IndexFit:
 
 def _pattern_search(sample: Sample, link: Link) -> IndexFit:
     """Poll ever shorter moves, until no move of any of those lengths lowers the sum of squares."""
-    sphere, polls = Sphere(), 0
+    polls = 0
     for _ in range(50):
         before = link
         if link.ssr <= 1e-26 * float(link.weights.sum() * np.abs(link.levels).max() ** 2):
             return IndexFit(link, True, polls, math.nan)
         # The score's principal axes belong to the data, not to the columns' order or units.
-        metric = _measure(sample, link, sphere, efficient=True)
+        metric = _measure(sample, link, efficient=True)
         axes = np.concatenate((metric.to_move.T, -metric.to_move.T))
         for length in 4.0 * 0.6 ** np.arange(11):
             for _ in range(100):

@@ -11,7 +11,7 @@ from isomodels._types import Floats, Ints
 
 # The index has unit variance. Rows that tie in exact arithmetic (equal rows, or whole numbers
 # along a direction such as (1, 1)) come out this close, and must share one level.
-_TIE = 1e-11
+TIE = 1e-11
 _COLLINEAR = 1e-10
 
 
@@ -29,6 +29,11 @@ class Sample:
     basis: Floats
     # The inverse of `basis`.
     root: Floats
+
+    @property
+    def spreads(self) -> Floats:
+        """The standard deviations of the original columns."""
+        return np.asarray(np.hypot.reduce(self.root, axis=0))
 
     def direction(self, coefficients: Floats) -> Floats:
         """Return the direction that has the same index as these coefficients."""
@@ -65,6 +70,12 @@ def unit(vector: Floats) -> Floats:
     return vector / math.hypot(*vector.tolist())
 
 
+def unit_jacobian(vector: Floats) -> Floats:
+    """Return the derivative of `unit` at a vector."""
+    length = math.hypot(*vector.tolist())
+    return (np.eye(len(vector)) - np.outer(vector / length, vector / length)) / length
+
+
 def whiten(x: Floats, y: Floats, weights: Floats) -> Sample | None:
     """Centre and whiten the columns; None if they are constant or collinear."""
     share = weights / weights.sum()
@@ -92,7 +103,7 @@ def fit_link(sample: Sample, direction: Floats) -> Link:
     index = sample.z @ direction
     order = index.argsort()
     index, y, weights = index[order], sample.y[order], sample.weights[order]
-    apart = index[1:] - index[:-1] > _TIE
+    apart = index[1:] - index[:-1] > TIE
     if apart.all():
         fitted, edges = pool(y, weights)
     else:

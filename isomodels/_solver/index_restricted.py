@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isomodels._solver.index import IndexFit, Sphere, linear_direction, solve_score
-from isomodels._solver.index_link import Sample, complement, fit_link, unit
+from isomodels._solver.index import IndexFit, linear_direction, solve_score
+from isomodels._solver.index_link import Sample, complement, fit_link, unit, unit_jacobian
 from isomodels._types import Floats
 
 # Slack for a restriction typed to a few digits, or computed, to meet the sphere at one point.
 ON_SPHERE = 1e-9
+# MINPACK's status when it gives up.
+_OUT_OF_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def nearest_point(matrix: Floats, values: Floats) -> Floats:
 def fit_restricted(
     sample: Sample, matrix: Floats, values: Floats, near: Floats
 ) -> RestrictedFit | None:
-    """Solve the score among unit vectors a with `matrix @ a = values`; None if there are none.
+    """Fit a direction among unit vectors a with `matrix @ a = values`; None if there are none.
 
     The rows of `matrix` are independent. `near` is the direction fitted without restrictions.
     """
@@ -48,8 +50,11 @@ def fit_restricted(
     if surface.axes.shape[1] == 1:
         ends = [centre + sign * surface.radius * surface.axes[:, 0] for sign in (1, -1)]
         return _best_of(sample, [sample.direction(end) for end in ends])
-    fit = solve_score(sample, surface.retract(near), surface=surface)
-    return RestrictedFit(fit, surface.tangent(fit.link.direction))
+    # A score test that allows for the free moves needs only a consistent estimate of them. Solving
+    # the score here would be no better, and fails near a pole, where the slice curves tightly.
+    position, converged = surface.nearest(near)
+    link = fit_link(sample, unit(surface.point(position)))
+    return RestrictedFit(IndexFit(link, converged, 0, math.nan), surface.tangent(position))
 
 
 def _rows_to_unit(matrix: Floats) -> Floats:
@@ -76,7 +81,7 @@ def _fit_in_subspace(sample: Sample, matrix: Floats, near: Floats) -> Restricted
 
 
 @dataclass(frozen=True)
-class _Slice(Sphere):
+class _Slice:
     """Directions whose unit-length coefficients are `centre + radius * axes @ v`, for unit v."""
 
     sample: Sample
@@ -84,17 +89,29 @@ class _Slice(Sphere):
     radius: float
     axes: Floats
 
-    def tangent(self, direction: Floats) -> Floats:
-        position = unit(self.sample.basis @ direction) @ self.axes
-        moves = self.sample.root @ self.axes @ complement(unit(position))
-        basis = np.linalg.qr(np.column_stack((direction, moves)))[0]
+    def point(self, position: Floats) -> Floats:
+        """Return a multiple of the direction at a position v."""
+        return self.sample.root @ (self.centre + self.radius * (self.axes @ position))
+
+    def tangent(self, position: Floats) -> Floats:
+        """Return an orthonormal basis of the direction's moves within the slice."""
+        moves = self.sample.root @ self.axes @ complement(position)
+        basis = np.linalg.qr(np.column_stack((self.point(position), moves)))[0]
         return np.asarray(basis[:, 1:], dtype=np.float64)
 
-    def along(self, direction: Floats, vector: Floats) -> Floats:
-        tangent = self.tangent(direction)
-        return tangent @ (vector @ tangent)
+    def nearest(self, direction: Floats) -> tuple[Floats, bool]:
+        """Return the position whose index is most correlated with that of a direction."""
+        from scipy.optimize import leastsq
 
-    def retract(self, point: Floats) -> Floats:
-        position = unit(self.sample.basis @ point) @ self.axes
-        heading = unit(position if position.any() else np.ones(len(position)))
-        return self.sample.direction(self.centre + self.radius * (self.axes @ heading))
+        lift = self.radius * self.sample.root @ self.axes
+
+        def misfit(v: Floats) -> Floats:
+            return np.append(unit(self.point(unit(v))) - direction, (v @ v - 1) / 2)
+
+        def jacobian(v: Floats) -> Floats:
+            return np.vstack((unit_jacobian(self.point(unit(v))) @ lift @ unit_jacobian(v), v))
+
+        start = unit(self.sample.basis @ direction) @ self.axes
+        start = unit(start if start.any() else np.ones(len(start)))
+        found, *_, status = leastsq(misfit, start, Dfun=jacobian, full_output=True, maxfev=2000)
+        return unit(found), status != _OUT_OF_STEPS

@@ -1,0 +1,143 @@
+"""A fitted single-index model in both its forms: the solver's arrays, and the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isomodels._formula import Design, Rows
+from isomodels._inference.index_cov import unpinned_move
+from isomodels._inference.index_scores import Estimator, df_resid
+from isomodels._solver.index_link import TIE, Link, Sample, fit_link
+from isomodels._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class IndexData:
+    """A design, and its rows that have weight as the solver takes them."""
+
+    design: Design
+    live: Ints | slice
+    sample: Sample
+    # The response is this times the sample's. It is negative for a falling link.
+    y_unit: float
+    weight_unit: float
+
+    @property
+    def binary(self) -> bool:
+        """Whether the response is 0 or 1 on every fitted row."""
+        return bool(np.isin(self.design.endog[self.live], (0, 1)).all())
+
+
+@dataclass(frozen=True)
+class IndexOptions:
+    """What `fit` was asked for. `cov_type` is None where there are no standard errors."""
+
+    method: str
+    debias: bool
+    cov_type: str | None
+    n_boot: int
+    seed: int
+    n_jobs: int
+
+    @property
+    def estimator(self) -> Estimator:
+        """The equation or criterion that defines the direction."""
+        return Estimator(self.method, self.debias)
+
+
+@dataclass(frozen=True)
+class IndexFitted:
+    """Everything that `SingleIndexResults` is computed from."""
+
+    data: IndexData
+    options: IndexOptions
+    params: Floats
+    converged: bool
+    n_iter: int
+
+    @cached_property
+    def link(self) -> Link:
+        """The isotonic fit along `params`."""
+        return fit_link(self.data.sample, self.data.sample.direction(self.params))
+
+    @cached_property
+    def score_link(self) -> Link:
+        """The link at the plain score estimate, from which every empirical likelihood starts."""
+        plain = self.options.estimator == Estimator()
+        return self.link if plain else Estimator().fit(self.data.sample).link
+
+    @property
+    def df_resid(self) -> int:
+        """The rows, less the link's levels and the direction's free coordinates."""
+        return max(df_resid(self.link, len(self.params) - 1), 0)
+
+    @cached_property
+    def loose_columns(self) -> Ints:
+        """The columns whose coefficients can move with no residual to resist them."""
+        sample = self.data.sample
+        move = unpinned_move(sample, self.link)
+        if move is None:
+            return np.zeros(0, dtype=np.intp)
+        # Adding a multiple of the direction itself changes nothing, so clear all that one can.
+        along = sample.spreads * (sample.basis @ self.link.direction)
+        across = sample.spreads * (sample.basis @ move)
+        cleared = [across - along * (a / b) for a, b in zip(across, along, strict=True) if b]
+        moved = [np.flatnonzero(np.abs(own) > 1e-6 * np.abs(own).max()) for own in cleared]
+        fewest = min(map(len, moved))
+        return np.unique(np.concatenate([own for own in moved if len(own) == fewest]))
+
+    @property
+    def determined(self) -> bool:
+        """Whether the residuals can measure the direction's sampling error."""
+        return self.df_resid > 0 and not self.loose_columns.size
+
+    @cached_property
+    def row_levels(self) -> Floats:
+        """The fitted means in the index's order."""
+        return self.data.y_unit * self.link.levels.repeat(np.diff(self.link.edges))
+
+    def rows(self, data: Any) -> Rows:
+        """Return the columns for new data, or the design's own if there is none."""
+        design = self.data.design
+        if data is not None:
+            return design.new_rows(data)
+        return Rows(design.exog, (), None, np.ones(len(design.endog), dtype=bool), design.index)
+
+    def standard_index(self, exog: Floats) -> tuple[Floats, Floats]:
+        """Return the index of some rows on the link's own scale, and its rounding error."""
+        sample, link = self.data.sample, self.link
+        coef, centred = sample.basis @ link.direction, exog - self.data.design.exog[self.first_row]
+        index = centred @ coef + float(sample.z[0] @ link.direction)
+        return index, TIE + 1e-14 * (np.abs(centred) @ np.abs(coef))
+
+    @property
+    def first_row(self) -> int:
+        """The design's row that comes first in the sample."""
+        return 0 if isinstance(self.data.live, slice) else int(self.data.live[0])
+
+    def outside(self, exog: Floats) -> Ints:
+        """Return the rows whose index lies beyond those of the fitted rows."""
+        index, slack = self.standard_index(exog)
+        low, high = self.link.index[[0, -1]]
+        return np.flatnonzero((index < low - slack) | (index > high + slack))
+
+    def mean(self, exog: Floats, *, linear: bool = False) -> Floats:
+        """Return the link at some rows' index; it is constant beyond the fitted rows."""
+        index, slack = self.standard_index(exog)
+        if linear:
+            return np.asarray(np.interp(index, self.link.index, self.row_levels))
+        return self.row_levels.take(self.link.index.searchsorted(index + slack) - 1, mode="clip")
+
+    @cached_property
+    def fitted_values(self) -> Floats:
+        """The fitted means on all the design's rows, with weight or without."""
+        own = self.link.unsort(self.row_levels)
+        if isinstance(self.data.live, slice):
+            return own
+        values = self.mean(self.data.design.exog)
+        values[self.data.live] = own
+        return values
