@@ -46,7 +46,7 @@ class Coordinates:
     def involved(self, directions: Floats) -> Ints:
         """Return the user's columns that take part in some of the solver's directions."""
         sizes = np.abs(self.to_params @ directions).max(axis=1, initial=0) * self.spreads
-        return (sizes > 1e-5 * sizes.max(initial=0)).nonzero()[0]
+        return np.flatnonzero(sizes > 1e-5 * sizes.max(initial=0))
 
 
 def _factor(centred: Floats, share: Floats) -> tuple[Floats, Floats]:
@@ -66,7 +66,7 @@ def _factor(centred: Floats, share: Floats) -> tuple[Floats, Floats]:
 
 def _triangle(standard: Floats, share: Floats) -> tuple[Floats, Floats]:
     """Return a square root of the correlations, by QR, and the combinations that vanish."""
-    root = np.linalg.qr(standard * np.sqrt(share)[:, None], mode="r")
+    root = np.asarray(np.linalg.qr(standard * np.sqrt(share)[:, None], mode="r"))
     _, singular, right = np.linalg.svd(root)
     return root, right[(singular > _COLLINEAR).sum() :].T
 
@@ -111,7 +111,7 @@ def _choose(exog: Floats, share: Floats, *, centre: bool, free_level: bool) -> C
         return _choose(exog, share, centre=False, free_level=False)
     if null.size and len(varying) == size:
         kept = np.arange(size) != np.abs(null[:, 0] * spreads).argmax()
-        varying, root = varying[kept], np.linalg.qr(root[:, kept], mode="r")
+        varying, root = varying[kept], np.asarray(np.linalg.qr(root[:, kept], mode="r"))
 
     whitening = np.zeros((size, centre + len(varying)))
     inverse = linalg.lapack.dtrtri(root)[0] if root.size else root

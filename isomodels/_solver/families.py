@@ -16,7 +16,7 @@ from isomodels._types import Floats
 
 def _exp(eta: Floats) -> Floats:
     """Return an exponential whose square is still finite and not zero."""
-    return np.exp(eta.clip(-300, 300))
+    return np.asarray(np.exp(eta.clip(-300, 300)))
 
 
 class Family(ABC):
