@@ -84,7 +84,9 @@ class LikelihoodRatio(RefittingTest):
                 "A debiased estimate doesn't maximise the likelihood, so it has no likelihood "
                 "ratio. Use el_test (method='el'), or Wald tests."
             )
-        refuse_robust(estimate)
+        wald_only = estimate.errors.kind == "HAC" or len(estimate.errors.groups) > 1
+        valid = "el_test (method='el') or " * (not wald_only) + "wald_test (method='wald')"
+        refuse_robust(estimate, valid)
         super().__init__(estimate, rows)
         self._best = super().centre()
 
@@ -97,12 +99,11 @@ class LikelihoodRatio(RefittingTest):
         return Outcome(statistic, pvalue, count, optimum.df_scale), target[0] - self._best[0]
 
 
-def refuse_robust(estimate: Estimate, instead: str = "el_test (method='el') or Wald tests") -> None:
+def refuse_robust(estimate: Estimate, instead: str) -> None:
     """Refuse a likelihood ratio where the likelihood's variance is distrusted."""
     kind = estimate.errors.kind
     if estimate.errors.robust:
-        valid = "wald_test (method='wald')" if kind == "HAC" else instead
-        raise ValueError(f"A likelihood ratio isn't valid under cov_type={kind!r}. Use {valid}.")
+        raise ValueError(f"A likelihood ratio isn't valid under cov_type={kind!r}. Use {instead}.")
 
 
 class EmpiricalLikelihood(RefittingTest):

@@ -47,7 +47,9 @@ def write_record(path: PathLike, meta: Mapping[str, Any], arrays: Mapping[str, A
 
 def damaged(path: PathLike, reason: object) -> ValueError:
     """Return the error for a file that can't be understood."""
-    return ValueError(f"{str(path)!r} is damaged, or isn't a model that isomodels saved ({reason}).")
+    return ValueError(
+        f"{str(path)!r} is damaged, or isn't a model that isomodels saved ({reason})."
+    )
 
 
 def read_record(path: PathLike) -> Record:

@@ -90,7 +90,9 @@ class Table(table.SimpleTable):  # type: ignore[misc]
             lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for place, row in enumerate(self._cells()):
             header = not (place or self.title)
-            tags = ["th" if header or self._is_label(column) else "td" for column in range(len(row))]
+            tags = [
+                "th" if header or self._is_label(column) else "td" for column in range(len(row))
+            ]
             # A notebook would typeset whatever lies between two dollar signs in one piece of text.
             texts = [html.escape(cell).replace("$", "<span>$</span>") for cell in row]
             cells = (f"<{tag}>{text}</{tag}>" for tag, text in zip(tags, texts, strict=True))

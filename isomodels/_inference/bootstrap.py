@@ -1,0 +1,77 @@
+"""The basic bootstrap interval for coefficients, resampling rows or clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isomodels._inference.covariance import Covariance, Errors
+from isomodels._inference.estimate import Estimate, debiased_fit
+from isomodels._inference.linearise import Linearisation
+from isomodels._inference.resample import ReplicateFailed, replicate
+from isomodels._solver.problem import Problem, State
+from isomodels._solver.sample import Sample
+from isomodels._solver.solve import solve
+from isomodels._types import Floats, Ints
+
+
+def canonical_clusters(errors: Errors, order: Ints) -> Ints | None:
+    """Number the clusters as the ordered rows first meet them, so that labels don't matter."""
+    if len(errors.groups) > 1:
+        raise ValueError(
+            "Resampling needs one set of clusters. Cluster on the coarser one alone, or use Wald "
+            "tests of the coefficients."
+        )
+    if not errors.groups:
+        return None
+    first = np.unique(errors.groups[0][order], return_index=True)[1]
+    return np.asarray(first.argsort().argsort()[errors.groups[0]])
+
+
+@dataclass(frozen=True)
+class _Plan:
+    problem: Problem
+    start: State
+    rows: Floats
+    debias: bool
+    # The unit that each row is drawn with, and how many observations or clusters each unit is.
+    units: Ints
+    sizes: Floats
+
+
+def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
+    total, problem = plan.sizes.sum(), plan.problem
+    times = (rng.multinomial(max(round(total), 1), plan.sizes / total) / plan.sizes)[plan.units]
+    problem = replace(problem, weight=problem.weight * times, counts=problem.counts * times)
+    linear = Linearisation(solve(problem, plan.start))
+    fit = debiased_fit(linear) if plan.debias else linear.fit
+    if not fit.converged:
+        raise ReplicateFailed("the fit did not converge")
+    lost = (linear.orthogonal if plan.debias else linear.plain).lost
+    if Covariance(np.zeros(0), lost).undetermined(plan.rows).any():
+        raise ReplicateFailed("the resample doesn't determine a coefficient")
+    return plan.rows @ fit.centred()[0]
+
+
+def bootstrap_intervals(
+    estimate: Estimate, sample: Sample, rows: Floats, alpha: float, **resampling: int
+) -> Floats:
+    """Return two limits for each of `rows @ coef`; NaN where the fit doesn't determine it.
+
+    The basic interval takes off the bias that the resamples show, which the percentile interval
+    would add a second time.
+    """
+    if estimate.errors.kind == "HAC":
+        raise ValueError("The bootstrap isn't valid under cov_type='HAC'. Use method='wald'.")
+    order, fit = sample.canonical_order(), estimate.optimum.fit
+    units = canonical_clusters(estimate.errors, order)
+    sizes = sample.counts[order] if units is None else np.ones(units.max() + 1)
+    units = order.argsort() if units is None else units
+    limits, known = np.full((len(rows), 2), np.nan), ~estimate.cov.undetermined(rows)
+    if known.any():
+        plan = _Plan(fit.problem, fit.state, rows[known], estimate.debiased, units, sizes)
+        values = replicate(_redraw, plan, label="Bootstrap", **resampling).values
+        ends = np.quantile(values, [1 - alpha / 2, alpha / 2], axis=0, method="weibull")
+        limits[known] = (2 * rows[known] @ estimate.coef - ends).T
+    return limits
