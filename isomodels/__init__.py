@@ -10,7 +10,16 @@ Examples
 """
 
 from isomodels import datasets, distributions
+from isomodels._models.index import SingleIndexModel, single_index
 from isomodels._models.iso import IsoModel, isoreg
 from isomodels._models.load import load
 
-__all__ = ["IsoModel", "datasets", "distributions", "isoreg", "load"]
+__all__ = [
+    "IsoModel",
+    "SingleIndexModel",
+    "datasets",
+    "distributions",
+    "isoreg",
+    "load",
+    "single_index",
+]
