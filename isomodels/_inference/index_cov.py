@@ -134,3 +134,9 @@ def unpinned_move(sample: Sample, link: Link) -> Floats | None:
     share = link.weights * (exact_resid(link) != 0) / link.weights.sum()
     values, vectors = np.linalg.eigh((within.T * share) @ within)
     return np.asarray(tangent @ vectors[:, 0]) if values[0] < 1e-14 else None
+
+
+def separating_columns(exog: Floats, events: Mask) -> Ints:
+    """Return the columns on which events and other rows overlap at one value at most."""
+    sides = ((column[events], column[~events]) for column in exog.T)
+    return np.flatnonzero([a.min() >= b.max() or b.min() >= a.max() for a, b in sides])

@@ -106,6 +106,8 @@ class RestrictionTest:
     near: Link
     rows: Floats
     calibration: str | None = None
+    # Without this, there are no residuals to say how far the direction can move.
+    determined: bool = True
 
     def __call__(self, target: Floats) -> Outcome:
         return self.signed(target)[0]
@@ -141,6 +143,8 @@ class RestrictionTest:
 
     def interval(self, alpha: float) -> tuple[float, float]:
         """Return the targets of a single row that aren't rejected."""
+        if not self.determined:
+            return math.nan, math.nan
         # The search is over an angle, in which the test is nearly linear up to the sphere's poles.
         reach, error = math.hypot(*self.rows[0].tolist()), self._rough_error()
         height = float(self.centre()[0]) / reach

@@ -12,9 +12,11 @@ import numpy as np
 from isomodels._formula import Design, build_design, capture_context, design_from_arrays
 from isomodels._inference.resample import check_resampling
 from isomodels._models.base import Model
+from isomodels._models.iso import IsoModel
 from isomodels._options import check_choice, check_count, check_flag
 from isomodels._results.index import SingleIndexResults
 from isomodels._results.index_fitted import IndexData, IndexFitted, IndexOptions
+from isomodels._results.index_link import LinkCurve
 from isomodels._results.index_notes import METHODS, NO_LIMIT_LAW, troubles
 from isomodels._solver.coordinates import CollinearError, find_coordinates
 from isomodels._solver.index_link import unit, whiten
@@ -140,11 +142,11 @@ class SingleIndexModel(Model):
         self._data = IndexData(design, live, sample, y_unit, weight_unit)
 
     def _orient(self, increasing: bool) -> None:
-        """Fit a falling link as a rising one, to the response with its sign changed."""
+        """Fit a falling link as a rising one, of the columns with their signs changed."""
         if not increasing:
-            data = self._data
-            sample = replace(data.sample, y=-data.sample.y)
-            self._data = replace(data, sample=sample, y_unit=-data.y_unit)
+            sample = self._data.sample
+            sample = replace(sample, basis=-sample.basis, root=-sample.root)
+            self._data = replace(self._data, sample=sample, sign=-1)
 
     def _check_identified(self, y: Floats, exog: Floats, weight: Floats) -> None:
         n_rows, size = exog.shape
@@ -231,6 +233,22 @@ class SingleIndexModel(Model):
         for message, category in troubles(fitted):
             warn(message, category)
         return SingleIndexResults(self, fitted)
+
+    def _link_curve(self, fitted: IndexFitted) -> LinkCurve:
+        """Regress the response isotonically on the fitted index, to get the link's intervals."""
+        data, (index, slack) = self._data, fitted.knots()
+        weights = data.sample.weights / data.sample.weights.mean()
+        model = IsoModel.from_formula(
+            f"y ~ iso(index, increasing={data.sign > 0}) - 1",
+            {"y": data.design.endog[data.live], "index": index},
+            family="binomial" if data.binary else "gaussian",
+            weights=weights,
+            eval_env={},
+        )
+        # The model says nothing of the variance, except that a 0/1 response's follows its mean.
+        known_variance = data.binary and weights.min() == weights.max()
+        results = model.fit("nonrobust" if known_variance or not fitted.df_resid else "HC1")
+        return LinkCurve(results.terms["iso(index)"], slack)
 
     def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> SingleIndexResults:
         self._orient(meta["increasing"])

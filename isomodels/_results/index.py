@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from isomodels._options import check_choice
+from isomodels._results.curve import INTERPOLATIONS
 from isomodels._results.index_fitted import IndexFitted
+from isomodels._results.index_link import IndexPrediction, LinkCurve
 from isomodels._results.index_notes import METHODS, notes
 from isomodels._results.index_tests import IndexTests
 from isomodels._results.layout import Content, number
+from isomodels._results.prediction import OUT_OF_BOUNDS, in_place
 from isomodels._results.storage import Record
 
 
@@ -105,6 +109,12 @@ class SingleIndexResults(IndexTests):
         """The response less `fittedvalues`."""
         return pd.Series(self._design.endog - self._fitted.fitted_values, self._design.index)
 
+    @cached_property
+    def link_function(self) -> LinkCurve:
+        """The fitted link: a curve from the index, the columns times `params`, to the mean."""
+        curve: LinkCurve = self.model._link_curve(self._fitted)
+        return curve
+
     def predict(
         self,
         data: Any = None,
@@ -138,8 +148,8 @@ class SingleIndexResults(IndexTests):
         [False, True]
         """
         check_choice("which", which, ("mean", "linear"))
-        check_choice("interpolation", interpolation, ("step", "linear"))
-        check_choice("out_of_bounds", out_of_bounds, ("clip", "nan", "raise"))
+        check_choice("interpolation", interpolation, INTERPOLATIONS)
+        check_choice("out_of_bounds", out_of_bounds, OUT_OF_BOUNDS)
         fitted = self._fitted
         rows = fitted.rows(data)
         if which == "linear":
@@ -153,9 +163,25 @@ class SingleIndexResults(IndexTests):
                         "Use out_of_bounds='clip' or 'nan'."
                     )
                 values[outside] = np.nan
-        everywhere = np.full(len(rows.complete), np.nan)
-        everywhere[rows.complete] = values
-        return pd.Series(everywhere, rows.index)
+        return pd.Series(in_place(rows, values), rows.index)
+
+    def get_prediction(self, data: Any = None) -> IndexPrediction:
+        """Return predictions whose `summary_frame` has confidence intervals.
+
+        Parameters
+        ----------
+        data : DataFrame, mapping or array, optional
+            As in `predict`.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.single_index("mpg ~ weight + year", im.datasets.load("cars")).fit()
+        >>> res.get_prediction({"weight": 3000, "year": 80}).summary_frame().columns.tolist()
+        ['mean', 'mean_ci_lower', 'mean_ci_upper']
+        """
+        rows = self._fitted.rows(data)
+        return IndexPrediction(self._fitted, self.link_function, self._direction_cov, rows)
 
     def summary(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Any:
         """Return the fit, the table of coefficients, and notes on whatever needs care.
@@ -182,7 +208,7 @@ class SingleIndexResults(IndexTests):
             errors += f" ({chosen.n_boot})"
         left = [
             ("Method", METHODS[chosen.method] + ", debiased" * chosen.debias),
-            ("Link", "increasing" if fitted.data.y_unit > 0 else "decreasing"),
+            ("Link", "increasing" if fitted.data.sign > 0 else "decreasing"),
             ("Converged", str(self.converged)),
             ("Covariance Type", errors),
         ]
@@ -200,7 +226,7 @@ class SingleIndexResults(IndexTests):
     def _record(self) -> Record:
         fitted = self._fitted
         meta = {
-            "increasing": fitted.data.y_unit > 0,
+            "increasing": fitted.data.sign > 0,
             "options": asdict(fitted.options),
             "converged": bool(fitted.converged),
             "n_iter": fitted.n_iter,

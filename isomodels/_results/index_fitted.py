@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from isomodels._formula import Design, Rows
-from isomodels._inference.index_cov import unpinned_move
+from isomodels._inference.index_cov import separating_columns, unpinned_move
 from isomodels._inference.index_scores import Estimator, df_resid
 from isomodels._solver.index_link import TIE, Link, Sample, fit_link
 from isomodels._types import Floats, Ints
+
+# A bound on the rounding error of a short sum, relative to the sum of its terms' sizes.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,13 @@ class IndexData:
     design: Design
     live: Ints | slice
     sample: Sample
-    # The response is this times the sample's. It is negative for a falling link.
+    # The response and the weights are these times the sample's.
     y_unit: float
     weight_unit: float
+    # -1 for a falling link: the sample is then that of the columns with their signs changed.
+    sign: int = 1
 
-    @property
+    @cached_property
     def binary(self) -> bool:
         """Whether the response is 0 or 1 on every fitted row."""
         return bool(np.isin(self.design.endog[self.live], (0, 1)).all())
@@ -78,7 +83,10 @@ class IndexFitted:
     @cached_property
     def loose_columns(self) -> Ints:
         """The columns whose coefficients can move with no residual to resist them."""
-        sample = self.data.sample
+        sample, design = self.data.sample, self.data.design
+        if self.data.binary:
+            if (found := separating_columns(design.exog[self.data.live], sample.y > 0)).size:
+                return found
         move = unpinned_move(sample, self.link)
         if move is None:
             return np.zeros(0, dtype=np.intp)
@@ -107,30 +115,45 @@ class IndexFitted:
             return design.new_rows(data)
         return Rows(design.exog, (), None, np.ones(len(design.endog), dtype=bool), design.index)
 
-    def standard_index(self, exog: Floats) -> tuple[Floats, Floats]:
-        """Return the index of some rows on the link's own scale, and its rounding error."""
-        sample, link = self.data.sample, self.link
-        coef, centred = sample.basis @ link.direction, exog - self.data.design.exog[self.first_row]
-        index = centred @ coef + float(sample.z[0] @ link.direction)
-        return index, TIE + 1e-14 * (np.abs(centred) @ np.abs(coef))
-
     @property
-    def first_row(self) -> int:
-        """The design's row that comes first in the sample."""
-        return 0 if isinstance(self.data.live, slice) else int(self.data.live[0])
+    def _origin(self) -> Floats:
+        """The columns on the sample's first row, from which differences lose no digits."""
+        live = self.data.live
+        return np.asarray(self.data.design.exog[0 if isinstance(live, slice) else live[0]])
+
+    def whitened(self, exog: Floats) -> Floats:
+        """Return the solver's columns for some rows of the user's."""
+        sample = self.data.sample
+        return np.asarray(self.data.sign * (exog - self._origin) @ sample.basis + sample.z[0])
+
+    def _standard_index(self, exog: Floats) -> tuple[Floats, Floats]:
+        """Return the index of some rows on the link's own scale, and its rounding error."""
+        direction = self.link.direction
+        size = np.abs(exog - self._origin) @ (np.abs(self.data.sample.basis) @ np.abs(direction))
+        return self.whitened(exog) @ direction, TIE + _ROUNDING * size
+
+    def knots(self) -> tuple[Floats, float]:
+        """Return the sample's columns times `params`, with ties exact, and its rounding error."""
+        sample, link = self.data.sample, self.link
+        stretch = float(link.direction @ (sample.root @ self.params))
+        from_first = self.data.sign * (link.unsort(link.index) - sample.z[0] @ link.direction)
+        size = (np.abs(self.data.design.exog[self.data.live]) @ np.abs(self.params)).max()
+        return self._origin @ self.params + stretch * from_first, TIE * stretch + _ROUNDING * size
 
     def outside(self, exog: Floats) -> Ints:
         """Return the rows whose index lies beyond those of the fitted rows."""
-        index, slack = self.standard_index(exog)
+        index, slack = self._standard_index(exog)
         low, high = self.link.index[[0, -1]]
         return np.flatnonzero((index < low - slack) | (index > high + slack))
 
     def mean(self, exog: Floats, *, linear: bool = False) -> Floats:
         """Return the link at some rows' index; it is constant beyond the fitted rows."""
-        index, slack = self.standard_index(exog)
+        index, slack = self._standard_index(exog)
         if linear:
             return np.asarray(np.interp(index, self.link.index, self.row_levels))
-        return self.row_levels.take(self.link.index.searchsorted(index + slack) - 1, mode="clip")
+        # Each step starts at its lowest value of the user's index, whichever way the link goes.
+        found = self.link.index.searchsorted(index + self.data.sign * slack)
+        return self.row_levels.take(found - (self.data.sign > 0), mode="clip")
 
     @cached_property
     def fitted_values(self) -> Floats:

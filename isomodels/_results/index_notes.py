@@ -16,6 +16,12 @@ NO_LIMIT_LAW = (
     "The least-squares direction has no known limit law, so it has no standard errors. Use "
     "el_test or conf_int(method='el'), or fit with method='score' or 'efficient'."
 )
+_ALL_DISCRETE = (
+    "No column is continuous, so a whole range of directions puts the rows in the same order and "
+    "fits equally well. The fitted values stand, but the coefficients are not identified and their "
+    "tests don't hold. Add a continuous column."
+)
+_ESTIMATION: Category = "EstimationWarning"
 # A column with no more values than this, each seen twice on average, counts as discrete.
 _FEW_VALUES = 20
 
@@ -25,55 +31,41 @@ def _discrete(column: Floats) -> bool:
     return all(len(np.unique(part)) <= most for part in (column[:200], column))
 
 
+def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
+    names, binary = fitted.data.design.exog_names, fitted.data.binary
+    loose = ", ".join(repr(names[column]) for column in fitted.loose_columns)
+    if binary and not fitted.link.resid.any():
+        reason = (
+            f"The index of {', '.join(map(repr, names))} separates the response perfectly, and "
+            "so do the directions near it."
+        )
+    elif not fitted.df_resid:
+        return "The link and the direction leave no residual degrees of freedom.", _ESTIMATION
+    elif binary:
+        reason = (
+            f"The data don't determine the coefficient of {loose}, which separates some rows from "
+            "the rest. Drop it, or leave those rows out."
+        )
+    else:
+        reason = (
+            f"The data don't determine the coefficient of {loose}: the link's steps can absorb a "
+            "change in it, as when groups' indices don't overlap. Drop it, or fit the groups apart."
+        )
+    return reason, "PerfectSeparationWarning" if binary else _ESTIMATION
+
+
 def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     """Yield each warning that the fit calls for, with its class."""
     design, live = fitted.data.design, fitted.data.live
+    if all(_discrete(column[live]) for column in design.exog.T):
+        yield _ALL_DISCRETE, _ESTIMATION
+    if not fitted.determined:
+        reason, category = _why_undetermined(fitted)
+        yield f"{reason} Standard errors and intervals are NaN.", category
     if not fitted.converged:
         goal = "minimum" if fitted.options.method == "ls" else "zero crossing of the score"
-        yield (
-            (
-                f"The search for the direction stopped short of a {goal}. Try fewer columns, or "
-                "another method."
-            ),
-            "ConvergenceWarning",
-        )
-    if all(_discrete(column[live]) for column in design.exog.T):
-        yield (
-            (
-                "No column is continuous, so a whole range of directions puts the rows in the same "
-                "order and fits equally well. The fitted values stand, but the coefficients are not "
-                "identified and their tests don't hold. Add a continuous column."
-            ),
-            "EstimationWarning",
-        )
-    if fitted.determined:
-        return
-    names = ", ".join(repr(design.exog_names[column]) for column in fitted.loose_columns)
-    if fitted.data.binary and len(fitted.link.levels) == 2 and not fitted.link.resid.any():
-        yield (
-            (
-                f"The index of {', '.join(map(repr, design.exog_names))} separates the response "
-                "perfectly, and so do the directions near it. Standard errors are NaN."
-            ),
-            "PerfectSeparationWarning",
-        )
-    elif not fitted.df_resid:
-        yield (
-            (
-                "The link and the direction leave no residual degrees of freedom, so standard errors "
-                "are NaN."
-            ),
-            "EstimationWarning",
-        )
-    else:
-        yield (
-            (
-                f"The link's steps can absorb a change in the coefficient of {names}, so the data "
-                "don't determine it, and standard errors are NaN. This happens when a column "
-                "separates the response, or splits the rows into groups whose indices don't overlap."
-            ),
-            "PerfectSeparationWarning" if fitted.data.binary else "EstimationWarning",
-        )
+        advice = "Try fewer columns, or another method."
+        yield f"The search stopped short of a {goal}. {advice}", "ConvergenceWarning"
 
 
 def notes(fitted: IndexFitted, method: str) -> list[str]:

@@ -137,7 +137,8 @@ class IndexTests(Results):
                 draws = bootstrap_statistics(sample, self._fitted.score_link, **resampling)
             return DirectionTest(sample, rows, partial(raw_test, sample, calibration, draws))
         if not whole:
-            return RestrictionTest(sample, self._fitted.score_link, rows, calibration)
+            fitted = self._fitted
+            return RestrictionTest(sample, fitted.score_link, rows, calibration, fitted.determined)
 
         def test(link: Link) -> Outcome:
             return orthogonal_test(sample, link, np.empty((len(rows), 0)), calibration)[0]

@@ -129,17 +129,21 @@ def pool(y: Floats, weights: Floats) -> tuple[Floats, Ints]:
     return fitted, edges
 
 
+def block_centres(link: Link) -> Floats:
+    """Return the weighted mean of the index in each block."""
+    first = link.edges[:-1]
+    return np.add.reduceat(link.weights * link.index, first) / np.add.reduceat(link.weights, first)
+
+
 def link_slope(link: Link) -> Floats:
     """Return a smoothed slope of the link at each row.
 
     It is the difference quotient of the broken line through the blocks' centres, over a window
     that narrows as n^(-1/7), the rate for a derivative.
     """
-    first = link.edges[:-1]
-    if len(first) == 1:
+    if len(link.levels) == 1:
         return np.zeros(len(link.index))
-    centres = np.add.reduceat(link.weights * link.index, first)
-    centres /= np.add.reduceat(link.weights, first)
+    centres = block_centres(link)
     reach = 1.5 * len(link.index) ** (-1 / 7)
     inside = link.index.clip(centres[0], centres[-1])
     low, high = np.maximum(inside - reach, centres[0]), np.minimum(inside + reach, centres[-1])
