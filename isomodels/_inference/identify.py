@@ -21,7 +21,9 @@ def _suspects(linear: Linearisation) -> Floats:
     """Return orthonormal slope directions that hold every absorbed combination."""
     fit, problem = linear.fit, linear.fit.problem
     everything = np.eye(problem.x.shape[1])[:, 1:]
-    least = 1e-7 * np.sqrt(max(fit.deviance, 1e-300) * linear.weight.mean())
+    # The scores of a perfect fit are rounding errors, whose size the response sets.
+    rounding = 1e-8 * (problem.weight @ problem.y**2)
+    least = 1e-7 * np.sqrt(max(fit.deviance, rounding, 1e-300) * linear.weight.mean())
     scores, weights = problem.at_nodes(linear.scores, -1), problem.at_nodes(linear.weight, 1)
     terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
     widened = [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
