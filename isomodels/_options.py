@@ -30,4 +30,4 @@ def check_count(name: str, value: object, least: int = 1) -> None:
 def check_flag(name: str, value: object) -> None:
     """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be one of True, False; got {value!r}.")  # noqa: TRY004
+        raise ValueError(f"{name} must be one of True, False; got {value!r}.")

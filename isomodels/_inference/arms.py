@@ -16,7 +16,7 @@ import numpy as np
 from isomodels._inference.covariance import score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
-from isomodels._shapes.base import Blocks, Cone, spread
+from isomodels._shapes.base import Blocks, Cone, pool, spread
 from isomodels._shapes.chain import Chain, pava
 from isomodels._shapes.grouped import Grouped
 from isomodels._shapes.levels import count_up_to
@@ -75,12 +75,12 @@ class Arm:
             return np.zeros(0)
         rows, size = slice(self._edges[start], self._edges[stop]), stop - start
         y, weight, offset = self._y[rows], self._weight[rows], self._offset[rows]
-        labels = np.arange(size).repeat(self._sizes[start:stop])
+        nodes = Blocks(np.arange(size).repeat(self._sizes[start:stop]), size)
         if isinstance(self._family, Gaussian):
-            mass = np.bincount(labels, weight)
-            starts, values = pava(np.bincount(labels, weight * (y - offset)) / mass, mass)
+            mass = pool(nodes, weight)
+            starts, values = pava(pool(nodes, weight * (y - offset)) / mass, mass)
             return values.repeat(np.diff(starts, append=size))
-        chain, ones = Chain(np.arange(size), Blocks(labels, size), size - 1), np.ones(len(y))
+        chain, ones = Chain(np.arange(size), nodes, size - 1), np.ones(len(y))
         fit = solve(Problem(y, ones[:, None], weight, offset, self._family, (chain,), ones))
         coef, (curve,) = fit.centred()
         return np.where(fit.escapes[0] == 0, coef[0] + curve, np.sign(fit.escapes[0]) * _FAR)

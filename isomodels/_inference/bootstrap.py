@@ -17,7 +17,7 @@ from isomodels._types import Floats, Ints
 
 
 def canonical_clusters(errors: Errors, order: Ints) -> Ints | None:
-    """Number the clusters as the ordered rows first meet them, so that labels don't matter."""
+    """Relabel the clusters as the ordered rows first meet them, so that labels don't matter."""
     if len(errors.groups) > 1:
         raise ValueError(
             "Resampling needs one set of clusters. Cluster on the coarser one alone, or use Wald "

@@ -137,8 +137,8 @@ class IsoModel(Model):
         --------
         >>> import isomodels as im
         >>> cars = im.datasets.load("cars")
-        >>> formula = "mpg ~ year + iso(weight, increasing=False) + iso(horsepower, increasing=False)"
-        >>> print(im.isoreg(formula, cars).fit().params["year"].round(4))
+        >>> curves = "iso(weight, increasing=False) + iso(horsepower, increasing=False)"
+        >>> print(im.isoreg(f"mpg ~ year + {curves}", cars).fit().params["year"].round(4))
         0.7659
         """
         design = build_design(

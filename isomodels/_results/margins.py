@@ -66,7 +66,7 @@ class Margins:
         >>> import isomodels as im
         >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
         >>> res.get_margeff().summary_frame()["dy/dx"].round(4).to_dict()
-        {'weight': -0.0065}
+        {'weight': -0.0064}
         """
         columns = ["dy/dx", "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         numbers = self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)

@@ -92,9 +92,11 @@ def _bias(fitted: Fitted) -> list[str]:
         columns = columns[sizes[columns] > 0.1 * sizes.max()]
         what = "a combination of " * (len(columns) > 1) + _named(fitted, columns)
         return [
-            f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
-            "left beside smooth functions of their variables. Neither the plain estimate nor the "
-            "debiased one deserves trust."
+            (
+                f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
+                "left beside smooth functions of their variables. Neither the plain estimate nor the "
+                "debiased one deserves trust."
+            )
         ]
     if estimate.debiased:
         return []
@@ -103,8 +105,10 @@ def _bias(fitted: Fitted) -> list[str]:
     if not large.any():
         return []
     return [
-        f"fit(debias=True) would move {_named(fitted, large)} by more than half a standard "
-        "error. The plain estimate is biased when a column is correlated with a curve's variable."
+        (
+            f"fit(debias=True) would move {_named(fitted, large)} by more than half a standard "
+            "error. The plain estimate is biased when a column is correlated with a curve's variable."
+        )
     ]
 
 
