@@ -10,6 +10,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
@@ -95,10 +96,16 @@ def read_formula(recipe: dict[str, Any]) -> Formula:
     text = recipe["text"]
     if not isinstance(text, str):
         raise TypeError(f"formula must be a string such as 'y ~ x + iso(w)'; got {text!r:.60}.")
+    return _parse(text, tuple(recipe["columns"]))
+
+
+# A simulation fits one formula thousands of times, and parsing costs as much as a small fit.
+@lru_cache(maxsize=64)
+def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _from_text(recipe)
+            return _from_text({"text": text, "columns": list(columns)})
     except (SyntaxError, RecursionError) as error:
         raise _unreadable(text, error) from None
 

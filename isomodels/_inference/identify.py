@@ -11,10 +11,14 @@ import numpy as np
 
 from isomodels._inference.linearise import Linearisation
 from isomodels._shapes.base import compose, width
+from isomodels._solver.descent import dense_limit
 from isomodels._solver.families import GAUSSIAN
-from isomodels._solver.problem import Problem
-from isomodels._solver.solve import dense_limit, solve
+from isomodels._solver.problem import Cones, Fit, Problem
+from isomodels._solver.solve import solve
+from isomodels._solver.span import cross, times
 from isomodels._types import Floats
+
+_FEW_ROWS = 50_000
 
 
 def _suspects(linear: Linearisation) -> Floats:
@@ -28,33 +32,48 @@ def _suspects(linear: Linearisation) -> Floats:
     terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
     widened = [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
     size = sum(map(width, widened))
-    if not fit.converged or size > dense_limit(len(problem.y)):
+    if fit.kkt_violation > 1e-8 or size > dense_limit(len(problem.y)):
         return everything
     if size > sum(len(face.coef) for face in fit.state.faces):
         bases = [compose(cone.rows, own) for cone, own in zip(problem.cones, widened, strict=True)]
         linear = Linearisation(fit, bases=bases)
-    left = ((linear.x_blocks.T * linear.weight) @ linear.x_blocks)[1:, 1:]
+    left = cross(linear.x_blocks, linear.weight, linear.x_blocks)[1:, 1:]
     values, vectors = np.linalg.eigh(left)
     return np.asarray(everything @ vectors[:, values <= 1e-7 * linear.weight.sum()])
 
 
-def _least_squares(problem: Problem, y: Floats, x: Floats, weight: Floats) -> Problem:
-    return Problem(y, x, weight, np.zeros(len(y)), GAUSSIAN, problem.cones, np.ones(len(y)))
+def _least_squares(y: Floats, x: Floats, cones: Cones) -> Fit:
+    ones = np.ones(len(y))
+    return solve(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones))
+
+
+def _probe(problem: Problem) -> Floats:
+    """Return the suspects that are left by a fit to noise on a few of the rows.
+
+    Noise has few steps, and what is identified on some of the rows is identified on all. Rows are
+    drawn in proportion to their leverage, so that a rare dummy's are among them.
+    """
+    rng, x = np.random.default_rng(0), problem.x
+    chances = np.einsum("ij,ij->i", x, x)
+    chances *= max(200, 30 * x.shape[1]) / chances.sum()
+    rows = (rng.random(len(x)) < chances).nonzero()[0]
+    cones = tuple(cone.on_rows(rows) for cone in problem.cones)
+    noise = rng.standard_normal(len(rows))
+    return _suspects(Linearisation(_least_squares(noise, np.asfortranarray(x[rows]), cones)))
 
 
 def absorbed_direction(problem: Problem, linear: Linearisation | None = None) -> Floats | None:
     """Return a direction of the coefficients that the curves can absorb exactly, if any."""
-    n_rows, size = problem.x.shape
+    size = problem.x.shape[1]
     if not problem.cones or size == 1:
         return None
-    if linear is not None and not _suspects(linear).size:
+    # The fit at hand is the cheaper witness on few rows, and the probe on many.
+    few = len(problem.y) <= _FEW_ROWS
+    if linear is not None and few and not _suspects(linear).size:
         return None
-    # Noise has few steps, and what is identified on some of the rows is identified on all.
-    rng = np.random.default_rng(0)
-    some = (rng.random(n_rows) * n_rows < max(200, 30 * size)).astype(float)
-    some[0] = 1
-    probe = solve(_least_squares(problem, rng.standard_normal(n_rows), problem.x, some))
-    suspects = _suspects(Linearisation(probe))
+    suspects = _probe(problem)
+    if suspects.size and linear is not None and not few and not _suspects(linear).size:
+        return None
 
     # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
     # leaves all the later directions free.
@@ -64,7 +83,7 @@ def absorbed_direction(problem: Problem, linear: Linearisation | None = None) ->
         rest = basis[:, np.r_[0, place + 1 : size]]
         for direction in basis[:, place], -basis[:, place]:
             target = problem.x @ direction
-            fit = solve(_least_squares(problem, target, problem.x @ rest, np.ones(n_rows)))
+            fit = _least_squares(target, times(problem.x, rest), problem.cones)
             if fit.deviance < 1e-16 * (target @ target):
                 return np.asarray(direction - rest @ fit.state.coef)
     return None

@@ -10,9 +10,10 @@ from scipy import linalg, sparse
 
 from isomodels._shapes.base import Basis, Blocks, pool, ratio, width
 from isomodels._shapes.levels import distinct
-from isomodels._solver.solve import MAX_DENSE, dense_limit
+from isomodels._solver.descent import MAX_DENSE, dense_limit
+from isomodels._solver.iterative import NormalEquations
 from isomodels._solver.span import Span
-from isomodels._solver.steps import conjugate_gradients, unit_diagonal
+from isomodels._solver.steps import unit_diagonal
 from isomodels._types import Floats, Ints
 
 
@@ -71,18 +72,23 @@ class Projector:
     ) -> None:
         self.weight = weight
         self.span = Span(np.zeros((len(weight), 0)) if columns is None else columns, bases)
-        self.dense = self.span.size <= (limit or dense_limit(len(weight)))
+        # The rank needs a factorisation too, so it pays for longer here than in the solver.
+        self.dense = self.span.size <= (limit or min(2 * dense_limit(len(weight)), MAX_DENSE))
 
     @cached_property
     def _factor(self) -> tuple[Ints, Floats, Floats]:
         """Independent columns, their lengths, and the Cholesky factor of their correlations."""
         gram = self.span.gram(self.weight)
         lengths = unit_diagonal(gram)
-        if not gram.any():
+        if not gram.diagonal().any():
             return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-11, lower=1)
+        factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=1e-11, overwrite_a=1)
         kept = pivots[:rank].astype(np.intp) - 1
         return kept, lengths[kept], np.asfortranarray(factor[:rank, :rank])
+
+    @cached_property
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(self.span, self.weight)
 
     @cached_property
     def rank(self) -> int:
@@ -95,7 +101,7 @@ class Projector:
         kept, lengths, factor = self._factor
         coef = np.zeros(sums.shape)
         if sums[kept].size:
-            solved = linalg.lapack.dpotrs(factor, sums[kept] / lengths[:, None], lower=1)[0]
+            solved = linalg.lapack.dpotrs(factor, sums[kept] / lengths[:, None])[0]
             coef[kept] = solved / lengths[:, None]
         return coef
 
@@ -105,7 +111,7 @@ class Projector:
             return self._solve_dense(sums)
         coef = np.zeros(sums.shape)
         for column, own in enumerate(sums.T):
-            coef[:, column], met = conjugate_gradients(self.span, self.weight, own, 1e-9, 2000)
+            coef[:, column], met = self._equations.solve(own, 1e-9, 2000)
             if not met and self.span.size <= MAX_DENSE:
                 return self._solve_dense(sums)
             if not met:
@@ -114,7 +120,7 @@ class Projector:
 
     def residuals(self, columns: Floats) -> Floats:
         """Return what is left of each column after projecting."""
-        fitted = self.span.apply(self.solve(self.span.sums(columns * self.weight[:, None])))
+        fitted = self.span.apply(self.solve(self.span.weighted_sums(columns, self.weight)))
         return np.subtract(columns, fitted, out=fitted)
 
     def leverages(self) -> Floats:

@@ -9,6 +9,7 @@ value for each block of a step function, with the inequalities that still bind t
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from typing import Generic, Self, TypeAlias, TypeVar
 
@@ -36,9 +37,9 @@ def width(basis: Basis) -> int:
 
 def spread(basis: Basis, coef: Floats) -> Floats:
     """Return basis @ coef."""
-    return np.asarray(
-        coef.take(basis.labels, axis=0) if isinstance(basis, Blocks) else basis @ coef
-    )
+    if isinstance(basis, Blocks):
+        return coef.take(basis.labels, axis=0)
+    return np.asarray(basis @ coef)
 
 
 def pool(basis: Basis, values: Floats) -> Floats:
@@ -96,6 +97,11 @@ class Face(ABC):
         `weight` has one entry for each coefficient, for averaging those that are joined.
         """
 
+    @property
+    def n_slacks(self) -> int:
+        """The number of inequalities."""
+        return len(self.slack(self.coef))
+
     def values(self) -> Floats:
         """Return the curve at the nodes."""
         return spread(self.basis, self.coef)
@@ -127,6 +133,10 @@ class Cone(ABC, Generic[F]):
     def flat(self) -> F:
         """Return the zero curve on the smallest face."""
 
+    def coarse(self) -> F:
+        """Return the zero curve on a face that can follow any curve roughly, if that is cheap."""
+        return self.flat()
+
     @abstractmethod
     def refine(self, face: F, score: Floats, weight: Floats, least: float) -> tuple[F, float]:
         """Add the generators that would most improve the fit, leaving the curve where it is.
@@ -154,6 +164,12 @@ class Cone(ABC, Generic[F]):
     @abstractmethod
     def smooth_basis(self, counts: Floats) -> Basis:
         """Return, on the rows, a small basis for smooth functions of the term's variables."""
+
+    def on_rows(self, rows: Ints) -> Self:
+        """Return the cone on some of its rows, good for fitting only."""
+        part = copy(self)
+        object.__setattr__(part, "rows", compose(Blocks(rows, 0), self.rows))
+        return part
 
     def unseen(self, points: Points) -> Mask:
         """Mark the points at a level or in a group that the data say nothing about."""

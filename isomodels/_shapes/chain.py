@@ -13,6 +13,7 @@ from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
 _LIGHTEST = 1e-14
+_COARSE_STEPS = 32
 
 
 def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
@@ -50,9 +51,14 @@ class Steps(Face):
     def collect(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts)
 
+    @property
+    def n_slacks(self) -> int:
+        return len(self.starts) - 1
+
     def slack(self, coef: Floats) -> Floats:
         jumps = coef[1:] - coef[:-1]
-        jumps[self.starts[1:] > self.top] *= -1
+        if self.starts[-1] > self.top:
+            jumps[self.starts.searchsorted(self.top, side="right") - 1 :] *= -1
         return jumps
 
     def moved(self, coef: Floats) -> Steps:
@@ -66,12 +72,16 @@ class Steps(Face):
 
     def split(self, cuts: Ints) -> Steps:
         """Return the same curve with further blocks starting at `cuts`."""
-        starts = np.union1d(self.starts, cuts)
-        return Steps(starts, self.coef[self.block_of(starts)], self.n_nodes, self.top)
+        marked = np.zeros(self.n_nodes, dtype=bool)
+        marked[self.starts] = marked[cuts] = True
+        starts = marked.nonzero()[0]
+        return Steps(starts, self.coef.take(self.block_of(starts)), self.n_nodes, self.top)
 
     def block_of(self, nodes: Ints) -> Ints:
-        """Return the block that holds each node."""
-        return self.starts.searchsorted(nodes, side="right") - 1
+        """Return the block that holds each of some sorted nodes."""
+        if len(nodes) < 2000:
+            return self.starts.searchsorted(nodes, side="right") - 1
+        return self.basis.labels.take(nodes)
 
 
 @dataclass(frozen=True)
@@ -108,6 +118,10 @@ class Chain(Cone[Steps]):
         top = len(levels) if self.rises else self.top + shifted
         return Chain(np.insert(levels, node, value), rows, top), node
 
+    def on_rows(self, rows: Ints) -> Chain:
+        nodes, codes = distinct(np.append(self.rows.labels[rows], self.top))
+        return Chain(self.levels[nodes], Blocks(codes[:-1], len(nodes)), int(codes[-1]))
+
     @property
     def rises(self) -> bool:
         """Whether the curve never falls."""
@@ -116,33 +130,44 @@ class Chain(Cone[Steps]):
     def flat(self) -> Steps:
         return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
 
+    def coarse(self) -> Steps:
+        # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
+        shares = (1 - np.cos(np.linspace(0, np.pi, _COARSE_STEPS, endpoint=False))) / 2
+        return self.flat().split((shares * len(self.levels)).astype(np.intp))
+
     def _gains(self, face: Steps, score: Floats, weight: Floats) -> Floats:
         """Return the score of a new step after each node but the last, within its block."""
         mean = ratio(face.collect(score), face.collect(weight))
         gains = mean.repeat(face.lengths)
         gains *= weight
         gains -= score
-        np.cumsum(gains, out=gains)
+        gains.cumsum(out=gains)
         gains[self.top :] *= -1
         gains[face.starts[1:] - 1] = 0
         return gains[:-1]
+
+    def _edges(self, face: Steps, gains: Floats) -> Ints:
+        """Return the nodes where a block may start: elsewhere the minorant can have no corner."""
+        possible = np.empty(face.n_nodes, dtype=bool)
+        np.greater(gains, 0, out=possible[1:])
+        possible[face.starts] = True
+        return possible.nonzero()[0]
 
     def refine(
         self, face: Steps, score: Floats, weight: Floats, least: float
     ) -> tuple[Steps, float]:
         gains = self._gains(face, score, weight)
-        # Only where a step gains can the convex minorant have a corner, so pool everything else.
-        possible = np.ones(face.n_nodes, dtype=bool)
-        np.greater(gains, 0, out=possible[1:])
-        possible[face.starts] = True
-        edges = possible.nonzero()[0]
-        mass = np.add.reduceat(weight, edges)
+        edges = self._edges(face, gains)
+        if len(edges) == len(face.starts):
+            return face, 0.0
+        mass, block = np.add.reduceat(weight, edges), face.block_of(edges)
         first = edges.searchsorted(face.starts)
-        block = np.arange(len(first)).repeat(np.diff(first, append=len(edges)))
-        before = mass.cumsum() - mass
+        before = mass.cumsum()
+        total = before[-1]
+        before -= mass
         left = before - before[first][block]
         lighter = np.minimum(left, np.add.reduceat(mass, first)[block] - left)
-        usable = ((lighter > _LIGHTEST * weight.sum()) & (mass > 0)).nonzero()[0]
+        usable = ((lighter > _LIGHTEST * total) & (mass > 0)).nonzero()[0]
         if not len(usable):
             return face, 0.0
         violations = gains[edges[usable] - 1] / np.sqrt(lighter[usable])
@@ -150,12 +175,12 @@ class Chain(Cone[Steps]):
         if violations[worst] <= least:
             return face, float(violations[worst])
 
+        cuts = [edges[usable[worst : worst + 1]]]
         kept = np.zeros(len(edges), dtype=bool)
         kept[first] = kept[usable[violations > least]] = True
-        edges, block = edges[kept], block[kept]
-        mass = np.add.reduceat(mass, kept.nonzero()[0])
-        target = face.coef[block] + ratio(np.add.reduceat(score, edges), mass)
-        cuts = [edges[[kept[: usable[worst]].sum()]]]
+        places = kept.nonzero()[0]
+        edges, mass = edges[places], np.add.reduceat(mass, places)
+        target = face.coef[block[places]] + ratio(np.add.reduceat(score, edges), mass)
         turn = int(edges.searchsorted(self.top, side="right"))
         for arm, sign in (slice(0, turn), 1), (slice(turn - 1, None), -1):
             live = (mass[arm] > 0).nonzero()[0]
@@ -165,15 +190,28 @@ class Chain(Cone[Steps]):
         return face.split(np.concatenate(cuts)), float(violations[worst])
 
     def project(self, face: Steps, score: Floats, weight: Floats) -> Steps:
-        live = (weight > 0).nonzero()[0]
-        if not (self.rises or self.top == 0) or not len(live):
+        if not (self.rises or self.top == 0):
             return face
-        sign = 1 if self.rises else -1
-        target = face.values()[live] + score[live] / weight[live]
-        starts, coef = pava(sign * target, weight[live])
-        starts = live[starts]
+        edges = None
+        # Pooling first pays only if it leaves few pieces, as it does near a noisy optimum.
+        if _COARSE_STEPS < len(face.starts) < face.n_nodes // 20:
+            edges = self._edges(face, self._gains(face, score, weight))
+        if edges is None or len(edges) > face.n_nodes // 4:
+            edges, target = None, face.values()
+        else:
+            score, weight = np.add.reduceat(score, edges), np.add.reduceat(weight, edges)
+            target = face.coef.take(face.block_of(edges))
+        if not weight.all():
+            live = weight.nonzero()[0]
+            if not len(live):
+                return face
+            edges = live if edges is None else edges[live]
+            target, score, weight = target[live], score[live], weight[live]
+        target += score / weight
+        starts, coef = pava(target if self.rises else -target, weight)
+        starts = starts.copy() if edges is None else edges[starts]
         starts[0] = 0
-        return Steps(starts, sign * coef, face.n_nodes, self.top)
+        return Steps(starts, coef if self.rises else -coef, face.n_nodes, self.top)
 
     def widen(self, face: Steps, score: Floats, weight: Floats, least: float) -> Basis:
         tied = (self._gains(face, score, weight) >= -least) & (weight[1:] > 0)

@@ -57,7 +57,7 @@ class Faces(Face):
         return Faces(tuple(part.moved(own) for part, own in self._with(coef)))
 
     def merged(self, tight: Mask, weight: Floats) -> Faces:
-        marks = _cut(tight, [len(part.slack(part.coef)) for part in self.parts])
+        marks = _cut(tight, [part.n_slacks for part in self.parts])
         pairs = zip(self._with(weight), marks, strict=True)
         return Faces(tuple(part.merged(mark, own) for (part, own), mark in pairs))
 
@@ -99,6 +99,10 @@ class Grouped(Cone[Faces]):
 
     def flat(self) -> Faces:
         return Faces(tuple(part.flat() for part in self.parts))
+
+    def coarse(self) -> Faces:
+        few = len(self.parts) <= 8
+        return Faces(tuple(part.coarse() for part in self.parts)) if few else self.flat()
 
     def refine(
         self, face: Faces, score: Floats, weight: Floats, least: float

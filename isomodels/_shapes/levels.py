@@ -11,10 +11,25 @@ from isomodels._types import Floats, Ints, Numbers
 _CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
+def _sort(values: Numbers) -> tuple[Ints, Numbers]:
+    """Return the order that sorts the values, and the sorted values."""
+    if len(values) < 2000:
+        order = values.argsort()
+        return order, values.take(order)
+    # A radix sort on a 16-bit key leaves little for the merge sort, which gains from that. The key
+    # only saves time: the result is right even if it overflows.
+    with np.errstate(all="ignore"):
+        key = np.subtract(values, values.min(), dtype=float)
+        key *= 65535 / key.max()
+        rough = key.astype(np.uint16).argsort(kind="stable")
+    nearly = values.take(rough)
+    fine = nearly.argsort(kind="stable")
+    return rough.take(fine), nearly.take(fine)
+
+
 def distinct(values: Numbers) -> tuple[Numbers, Ints]:
     """Return the sorted distinct values, and each row's place among them."""
-    order = np.argsort(values)
-    ordered = values.take(order)
+    order, ordered = _sort(values)
     first = np.ones(len(values), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
     codes = np.empty(len(values), dtype=np.intp)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from isomodels._solver.span import cross, row_chunks, times
 from isomodels._types import Floats, Ints
 
 # Columns are collinear when a combination of unit-variance columns is this small, as in R's lm.
@@ -38,7 +39,9 @@ class Coordinates:
 
     def whiten(self, exog: Floats) -> Floats:
         """Return the solver's columns for some rows of the user's."""
-        x: Floats = (exog - self.origin) @ self.whitening
+        x = np.empty((len(exog), self.whitening.shape[1]), order="F")
+        for rows in row_chunks(*exog.shape):
+            x[rows] = times(exog[rows] - self.origin, self.whitening)
         if self.constant:
             x[:, 0] = 1
         return x
@@ -52,13 +55,13 @@ class Coordinates:
 def _factor(centred: Floats, share: Floats) -> tuple[Floats, Floats]:
     """Return the columns' spreads, and their correlations; constant columns get zeros."""
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        gram = (centred.T * share) @ centred
+        gram = cross(centred, share, centred)
     scale = np.ones(len(gram))
     extreme = ~((gram.diagonal() > 1e-200) & (gram.diagonal() < 1e200))
     for column in extreme.nonzero()[0]:
         scale[column] = np.abs(centred[:, column]).max() or 1.0
     if (scale != 1).any():
-        gram = ((centred / scale).T * share) @ (centred / scale)
+        gram = cross(centred / scale, share, centred / scale)
     lengths = np.sqrt(gram.diagonal())
     safe = np.where(lengths > 0, lengths, 1.0)
     return lengths * scale, gram / np.outer(safe, safe)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ class Problem:
     """Minimise the deviance of eta = offset + x @ coef + the sum of one curve from each cone."""
 
     y: Floats
-    # Columns of about unit mean square, and nearly orthogonal.
+    # Columns of about unit mean square, and nearly orthogonal. Column-major order is fastest.
     x: Floats
     # Precision times frequency. A row of weight zero takes no part.
     weight: Floats
@@ -89,19 +89,25 @@ class State:
         """Return all the coefficients in one vector."""
         return np.concatenate([self.coef, *(face.coef for face in self.faces)])
 
+    @property
+    def size(self) -> int:
+        """The length of that vector."""
+        return len(self.coef) + sum(len(face.coef) for face in self.faces)
+
+    @property
     def slices(self) -> list[slice]:
-        """Return where each face lies in that vector."""
-        ends = np.cumsum([len(self.coef), *(len(face.coef) for face in self.faces)]).tolist()
+        """Where each face lies in that vector."""
+        ends = accumulate((len(face.coef) for face in self.faces), initial=len(self.coef))
         return [slice(start, stop) for start, stop in pairwise(ends)]
 
     def moved(self, flat: Floats) -> State:
         """Return the same faces with the coefficients in `flat`."""
-        pairs = zip(self.faces, self.slices(), strict=True)
+        pairs = zip(self.faces, self.slices, strict=True)
         return State(flat[: len(self.coef)], tuple(face.moved(flat[own]) for face, own in pairs))
 
     def slack(self, flat: Floats) -> Floats:
         """Return the slacks of all the faces, for each column of `flat`."""
-        pairs = zip(self.faces, self.slices(), strict=True)
+        pairs = zip(self.faces, self.slices, strict=True)
         return np.concatenate([flat[:0], *(face.slack(flat[own]) for face, own in pairs)])
 
 

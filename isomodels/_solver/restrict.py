@@ -11,6 +11,7 @@ from isomodels._shapes.base import pool
 from isomodels._shapes.chain import Chain, Steps
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
+from isomodels._solver.span import times
 from isomodels._types import Floats, Numbers
 
 
@@ -42,7 +43,7 @@ class Restriction:
         """Return the restricted optimum, starting from an earlier one if that is given."""
         full, problem = self.fit, self.fit.problem
         offset = problem.offset + problem.x @ self.nearest(target)
-        problem = replace(problem, x=problem.x @ self.free, offset=offset)
+        problem = replace(problem, x=times(problem.x, self.free), offset=offset)
         coef = full.state.coef
         if self.fixes_level:
             # The level is a mean over the finite rows, so those stay the rows that are fitted.

@@ -2,17 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from isomodels._shapes.base import Basis, Blocks, pool, spread, width
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats
 
-# Dense work goes through the rows in pieces of about this many numbers, to stay in the cache.
-_CHUNK_CELLS = 250_000
+# Dense work goes in pieces of about this many numbers: they stay in the cache, and fresh memory
+# for a whole temporary matrix costs more than the arithmetic on it.
+_CHUNK_CELLS = 32_000
+
+
+def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
+    """Cut the rows of a tall matrix into pieces that suit the cache."""
+    step = max(_CHUNK_CELLS // max(n_columns, 1), 2000)
+    return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def cross(left: Floats, weight: Floats, right: Floats) -> Floats:
+    """Return left.T @ diag(weight) @ right."""
+    total = np.zeros((left.shape[1], right.shape[1]))
+    for rows in row_chunks(*left.shape):
+        total += (left[rows].T * weight[rows]) @ right[rows]
+    return total
+
+
+def times(tall: Floats, coef: Floats) -> Floats:
+    """Return tall @ coef with its columns contiguous, which is how the solver reads them."""
+    return (coef.T @ tall.T).T
 
 
 class Span:
@@ -20,7 +39,7 @@ class Span:
 
     def __init__(self, x: Floats, bases: Sequence[Basis], shift: Floats | None = None) -> None:
         self.x, self.bases, self.shift = x, bases, shift
-        self.slices, self.size = [], x.shape[1]
+        self.slices, self.size = list[slice](), x.shape[1]
         for basis in bases:
             self.slices.append(slice(self.size, self.size + width(basis)))
             self.size += width(basis)
@@ -28,87 +47,93 @@ class Span:
         self._blocks = [(basis, own) for basis, own in placed if isinstance(basis, Blocks)]
         self._curves = [(basis, own) for basis, own in placed if not isinstance(basis, Blocks)]
 
-    @cached_property
-    def _indicators(self) -> sparse.csc_array:
-        """The transposed block columns, in their places among all the columns."""
-        rows, terms = len(self.x), len(self._blocks)
-        places = np.empty((rows, terms), dtype=np.int32)
-        for term, (basis, own) in enumerate(self._blocks):
-            np.add(basis.labels, own.start, out=places[:, term], casting="unsafe")
-        starts = np.arange(rows + 1, dtype=np.int32) * terms
-        return sparse.csc_array((np.ones(places.size), places.ravel(), starts), (self.size, rows))
-
     def apply(self, coef: Floats) -> Floats:
         """Multiply by a vector or a matrix."""
-        result = self.x @ coef[: self.x.shape[1]]
-        for basis, own in zip(self.bases, self.slices, strict=True):
-            result += spread(basis, coef[own])
+        linear = coef[: self.x.shape[1]]
+        result = (
+            times(self.x, linear) if len(linear) else np.zeros((*coef.shape[1:], len(self.x))).T
+        )
+        for basis, own in self._curves:
+            result += basis @ coef[own]
+        for basis, own in self._blocks:
+            if coef.ndim == 1:
+                result += spread(basis, coef[own])
+                continue
+            step = max(_CHUNK_CELLS // len(result), 1)
+            for start in range(0, coef.shape[1], step):
+                some = slice(start, start + step)
+                result.T[some] += coef[own, some].T.take(basis.labels, axis=1)
         if self.shift is not None:
             result -= self.shift @ coef
         return result
 
     def _unshifted_sums(self, values: Floats) -> Floats:
-        if values.ndim == 1:
-            return np.concatenate([values @ self.x, *(pool(basis, values) for basis in self.bases)])
-        sums: Floats = self._indicators @ values
-        sums[: self.x.shape[1]] = self.x.T @ values
-        for basis, own in self._curves:
-            sums[own] = basis.T @ values
-        return sums
+        return np.concatenate([values @ self.x, *(pool(basis, values) for basis in self.bases)])
 
     def sums(self, values: Floats) -> Floats:
-        """Multiply the transpose by a vector or a matrix."""
+        """Multiply the transpose by a vector."""
         sums = self._unshifted_sums(values)
         if self.shift is not None:
-            sums -= np.multiply.outer(self.shift, values.sum(axis=0))
+            sums -= self.shift * values.sum()
         return sums
+
+    def weighted_sums(self, columns: Floats, weight: Floats) -> Floats:
+        """Multiply the transpose by some columns, each times the weights."""
+        sums = np.empty((self.size, columns.shape[1]))
+        sums[: self.x.shape[1]] = cross(self.x, weight, columns)
+        self._pool_columns(columns, weight, sums)
+        if self.shift is not None:
+            sums -= np.outer(self.shift, weight @ columns)
+        return sums
+
+    def _pool_columns(self, columns: Floats, weight: Floats, out: Floats) -> None:
+        for place, column in enumerate(columns.T if self.bases else ()):
+            weighted = column * weight
+            for basis, own in zip(self.bases, self.slices, strict=True):
+                out[own, place] = pool(basis, weighted)
 
     def diagonal(self, weight: Floats) -> Floats:
         """Return the weighted sum of squares of each column, ignoring the shift."""
         squares = [basis if isinstance(basis, Blocks) else basis.power(2) for basis in self.bases]
-        linear = np.einsum("i,ij,ij->j", weight, self.x, self.x)
+        linear = [(column * column) @ weight for column in self.x.T]
         return np.concatenate([linear, *(pool(square, weight) for square in squares)])
 
-    def gram(self, weight: Floats) -> Floats:
-        """Return the weighted cross-products of the columns."""
-        gram = np.zeros((self.size, self.size))
+    def gram(self, weight: Floats, linear: Floats | None = None) -> Floats:
+        """Return the weighted cross-products of the columns; `linear` is those of x, if known."""
+        gram, size = np.zeros((self.size, self.size)), self.x.shape[1]
+        gram[:size, :size] = cross(self.x, weight, self.x) if linear is None else linear
+        self._pool_columns(self.x, weight, gram)
+        gram[:size, size:] = gram[size:, :size].T
         for term, (basis, own) in enumerate(self._blocks):
             totals = None
             for other, place in self._blocks[:term]:
                 cells = basis.labels * other.size
                 cells += other.labels
                 table = np.bincount(cells, weight, basis.size * other.size).reshape(basis.size, -1)
-                gram[own, place], gram[place, own], totals = table, table.T, table.sum(axis=1)
+                gram[own, place], gram[place, own] = table, table.T
+                totals = table.sum(axis=1) if totals is None else totals
             np.fill_diagonal(gram[own, own], pool(basis, weight) if totals is None else totals)
-        dense, products = self._dense_products(weight)
-        gram[:, dense], gram[dense] = products, products.T
+        self._add_curves(weight, gram)
         if self.shift is not None:
-            cross = np.outer(
+            shifted = np.outer(
                 self._unshifted_sums(weight) - self.shift * weight.sum() / 2, self.shift
             )
-            gram -= cross + cross.T
+            gram -= shifted + shifted.T
         return gram
 
-    def _dense_products(self, weight: Floats) -> tuple[Ints, Floats]:
-        """Return the columns that aren't blocks, and their cross-products with all the columns."""
-        places = [slice(0, self.x.shape[1]), *(own for _, own in self._curves)]
-        dense = np.concatenate([np.arange(own.start, own.stop) for own in places])
-        products = np.zeros((self.size, len(dense)))
-        step = max(_CHUNK_CELLS // max(len(dense), 1), 2000)
-        for start in range(0, len(self.x) if len(dense) else 0, step):
-            rows = slice(start, start + step)
-            columns = self.x[rows]
-            if self._curves:
-                columns = np.hstack(
-                    [columns, *(basis[rows].toarray() for basis, _ in self._curves)]
-                )
-            weighted = columns * weight[rows, None]
-            products[dense] += columns.T @ weighted
-            if self._blocks:
-                blocks = [Blocks(basis.labels[rows], basis.size) for basis, _ in self._blocks]
-                places_of_blocks = np.concatenate([np.r_[own] for _, own in self._blocks])
-                products[places_of_blocks] += Span(columns[:, :0], blocks)._indicators @ weighted
-        return dense, products
+    def _add_curves(self, weight: Floats, gram: Floats) -> None:
+        """Fill in the products of the bases that aren't blocks with every basis."""
+        for term, (curve, own) in enumerate(self._curves):
+            counts = np.diff(curve.indptr)
+            entries, size = curve.data * weight.repeat(counts), curve.shape[1]
+            for basis, place in self._blocks:
+                cells = (basis.labels * size).repeat(counts) + curve.indices
+                table = np.bincount(cells, entries, basis.size * size).reshape(-1, size)
+                gram[place, own], gram[own, place] = table, table.T
+            weighted = type(curve)((entries, curve.indices, curve.indptr), curve.shape)
+            for other, place in self._curves[: term + 1]:
+                products = _product(other, weighted)
+                gram[place, own], gram[own, place] = products, products.T
 
     def quadratic(self, matrix: Floats) -> Floats:
         """Return the diagonal of span @ matrix @ span.T, for a span of bases alone."""
@@ -123,3 +148,13 @@ class Span:
                 columns[place] *= 2
             result += np.ravel(basis.multiply(self.apply(columns)).sum(axis=1))
         return result
+
+
+def _product(left: sparse.csr_array, right: sparse.csr_array) -> Floats:
+    """Return left.T @ right, through dense pieces unless the matrices are too wide for that."""
+    if right.shape[1] > 64:
+        return np.asarray((left.T @ right).toarray())
+    if right.shape[0] * right.shape[1] <= 64 * _CHUNK_CELLS:
+        return np.asarray(left.T @ right.toarray())
+    pieces = row_chunks(right.shape[0], 1)
+    return np.asarray(sum(left[rows].T @ right[rows].toarray() for rows in pieces))

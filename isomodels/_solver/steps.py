@@ -1,39 +1,78 @@
-"""Newton steps on a fixed set of faces: exact when they are few, iterative when they are many."""
+"""The exact Newton step on a fixed set of faces, by a dense factorisation."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from isomodels._solver.problem import State
-from isomodels._solver.span import Span
 from isomodels._types import Floats, Mask
 
 # Steps of different terms can be collinear. This ridge, relative to the diagonal, pulls towards the
 # current point and not towards zero, so it picks the shortest step and leaves the optimum alone.
 _RIDGE = 1e-9
+# Up to this many inequalities, adding them one at a time is quicker than pivoting in blocks.
+_FEW = 24
+
+
+def _squared_lengths(gram: Floats) -> Floats:
+    squares = gram.diagonal()
+    largest = squares.max(initial=0) or 1.0
+    return np.where(squares > 1e-30 * largest, squares, largest)
 
 
 def unit_diagonal(gram: Floats) -> Floats:
     """Scale cross-products in place to a unit diagonal, and return the columns' lengths."""
-    squares = gram.diagonal()
-    largest = squares.max(initial=0) or 1.0
-    lengths: Floats = np.sqrt(np.where(squares > 1e-30 * largest, squares, largest))
-    gram /= lengths
-    gram /= lengths[:, None]
+    lengths: Floats = np.sqrt(_squared_lengths(gram))
+    gram *= 1 / lengths
+    gram *= 1 / lengths[:, None]
     return lengths
+
+
+def ridged_factor(gram: Floats) -> tuple[Floats, Floats]:
+    """Add a slight ridge in place; return the lower Cholesky factor, and the ridge."""
+    squares, added, ridge = _squared_lengths(gram), 0.0, _RIDGE
+    while ridge < 1:
+        gram.flat[:: len(gram) + 1] += (ridge - added) * squares
+        factor, failed = lapack.dpotrf(gram.T, lower=1)
+        if not failed:
+            return factor, ridge * squares
+        added, ridge = ridge, 100 * ridge
+    raise np.linalg.LinAlgError("The fit overflowed; rescale the response or the weights.")
 
 
 def _constraint_rows(state: State, chosen: Mask, size: int) -> Floats:
     """Return the chosen slacks as rows of a matrix."""
-    rows, done, seen = np.zeros((chosen.sum(), size)), 0, 0
-    for face, own in zip(state.faces, state.slices(), strict=True):
-        count = len(face.slack(face.coef))
-        mine = chosen[seen : seen + count]
-        if mine.any():
-            rows[done : done + mine.sum(), own] = face.slack(np.eye(len(face.coef)))[mine]
-        done, seen = done + mine.sum(), seen + count
+    rows, done, seen = np.zeros((np.count_nonzero(chosen), size)), 0, 0
+    for face, own in zip(state.faces, state.slices, strict=True):
+        mine = chosen[seen : seen + face.n_slacks]
+        if count := int(np.count_nonzero(mine)):
+            rows[done : done + count, own] = face.slack(np.eye(len(face.coef)))[mine]
+        done, seen = done + count, seen + len(mine)
     return rows
+
+
+def _pivot(products: Floats, slack: Floats, binding: Mask) -> Floats | None:
+    """Find multipliers m >= 0 with slack + products @ m >= 0, one of each pair being zero.
+
+    Block principal pivoting (Júdice and Pires 1994), from a guess at those that bind. It takes a
+    few factorisations, but gives up (None) if it cycles or the inequalities are dependent.
+    """
+    fewest, chances = len(slack) + 1, 0
+    while chances < 6:
+        multipliers, kept = np.zeros(len(slack)), binding.nonzero()[0]
+        if len(kept):
+            own = products.take(kept, axis=0).take(kept, axis=1)
+            factor, solved, failed = lapack.dposv(own.T, -slack[kept], lower=1, overwrite_a=1)
+            if failed or factor.diagonal().min() < 1e-6:
+                return None
+            multipliers[kept] = solved
+        wrong = np.where(binding, multipliers, slack + products @ multipliers) < 0
+        if not (count := int(np.count_nonzero(wrong))):
+            return multipliers
+        fewest, chances = (count, 0) if count < fewest else (fewest, chances + 1)
+        binding = binding ^ wrong
+    return None
 
 
 def exact_step(state: State, gram: Floats, gradient: Floats, least: float) -> tuple[Floats, Mask]:
@@ -44,56 +83,48 @@ def exact_step(state: State, gram: Floats, gradient: Floats, least: float) -> tu
     """
     from scipy.optimize import nnls
 
-    lengths = unit_diagonal(gram)
-    size, ridge = len(lengths), _RIDGE
-    while True:
-        gram.flat[:: size + 1] += ridge
-        factor, failed = linalg.lapack.dpotrf(gram, lower=1)
-        if not failed:
-            break
-        if ridge > 1:
-            raise np.linalg.LinAlgError("The fit overflowed; rescale the response or the weights.")
-        ridge *= 100
+    factor, ridge = ridged_factor(gram)
 
     def divide(values: Floats, transposed: int) -> Floats:
-        return np.asarray(linalg.lapack.dtrtrs(factor, values, lower=1, trans=transposed)[0])
+        return np.asarray(lapack.dtrtrs(factor, values, lower=1, trans=transposed)[0])
 
-    current = state.flat()
-    here = factor.T @ (current * lengths)
-    seen = np.zeros(len(state.slack(current)), dtype=bool)
-    order, normals = np.zeros(0, dtype=np.intp), np.zeros((size, 0))
+    current, size = state.flat(), len(gram)
+    here = current @ factor
+    seen = np.zeros(sum(face.n_slacks for face in state.faces), dtype=bool)
+    order, normals, products = np.zeros(0, dtype=np.intp), np.zeros((0, size)), np.zeros((0, 0))
     multipliers, step = np.zeros(0), np.zeros(size)
     # The second pass centres the ridge on the first's answer, which squares its small error.
     for _ in range(2):
-        free = divide(gradient / lengths + ridge * step * lengths, 0)
+        free = divide(gradient + ridge * step, 0)
         while True:
-            if len(order):
-                multipliers = nnls(normals, -(here + free), maxiter=30 * len(order) + 100)[0]
-            step = divide(free + normals @ multipliers, 1) / lengths
-            violated = (state.slack(current + step) < -least / 2) & ~seen
-            if not violated.any():
+            found = None
+            if len(order) > _FEW:
+                products = _extended(products, normals)
+                found = _pivot(products, normals @ (here + free), multipliers > 0)
+            if found is None and len(order):
+                found = nnls(normals.T, -(here + free), maxiter=30 * len(order) + 100)[0]
+            multipliers = multipliers if found is None else found
+            step = divide(free + multipliers @ normals, 1)
+            violated = ((state.slack(current + step) < -least / 2) & ~seen).nonzero()[0]
+            if not len(violated):
                 break
-            seen |= violated
-            new = divide((_constraint_rows(state, violated, size) / lengths).T, 0)
-            normals = np.hstack([normals, new / np.linalg.norm(new, axis=0)])
-            order = np.append(order, violated.nonzero()[0])
+            chosen = np.zeros(len(seen), dtype=bool)
+            chosen[violated] = seen[violated] = True
+            new = divide(_constraint_rows(state, chosen, size).T, 0).T
+            new /= np.sqrt(np.einsum("ij,ij->i", new, new))[:, None]
+            normals, order = np.concatenate([normals, new]), np.concatenate([order, violated])
+            multipliers = np.concatenate([multipliers, np.ones(len(violated))])
     binding = np.zeros(len(seen), dtype=bool)
     binding[order[multipliers > 0]] = True
     return step, binding
 
 
-def conjugate_gradients(
-    span: Span, weight: Floats, gradient: Floats, rtol: float, maxiter: int
-) -> tuple[Floats, bool]:
-    """Solve the normal equations without forming them; also say whether `rtol` was met."""
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    squares = span.diagonal(weight)
-    scale = 1 / np.sqrt(np.where(squares > 0, squares, np.inf))
-
-    def product(coef: Floats) -> Floats:
-        return np.asarray(scale * span.sums(weight * span.apply(scale * coef)) + 1e-13 * coef)
-
-    operator = LinearOperator((span.size, span.size), matvec=product, dtype=float)
-    solution, unfinished = cg(operator, scale * gradient, rtol=rtol, maxiter=maxiter)
-    return scale * solution, not unfinished
+def _extended(products: Floats, rows: Floats) -> Floats:
+    """Return rows @ rows.T, given the products of the first few."""
+    known = len(products)
+    if known == len(rows):
+        return products
+    result = np.empty((len(rows), len(rows)))
+    result[:known, :known], result[known:] = products, rows[known:] @ rows.T
+    result[:known, known:] = result[known:, :known].T
+    return result

@@ -1,0 +1,84 @@
+"""Backfitting with momentum, for fits whose steps are too many to treat all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from isomodels._shapes.base import pool, ratio, spread
+from isomodels._solver.problem import Problem, State
+from isomodels._types import Floats
+
+_MOST_MOMENTUM = 0.9
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A state, its curves at the nodes, and its working residuals."""
+
+    state: State
+    curves: list[Floats]
+    residuals: Floats
+
+
+@dataclass(frozen=True)
+class Backfitting:
+    """Lowers the weighted sum of squares of working residuals, one term at a time."""
+
+    problem: Problem
+    weight: Floats
+    node_weights: list[Floats]
+    # The inverse of the linear columns' weighted cross-products.
+    inverse: Floats
+
+    def _sweep(self, now: Sweep, before: Sweep, momentum: float) -> Sweep:
+        """Refit the linear part and then each curve, from a point beyond `now`."""
+        x, coef, residuals = self.problem.x, now.state.coef, now.residuals
+        if momentum:
+            coef = coef + momentum * (coef - before.state.coef)
+            residuals = residuals + momentum * (residuals - before.residuals)
+        shift = self.inverse @ ((self.weight * residuals) @ x)
+        residuals = residuals - x @ shift
+        faces, curves = list(now.state.faces), list(now.curves)
+        for term, cone in enumerate(self.problem.cones):
+            mass, start = self.node_weights[term], curves[term]
+            score = pool(cone.rows, self.weight * residuals)
+            if momentum:
+                lead = momentum * (start - before.curves[term])
+                score += mass * lead
+                start = start + lead
+            faces[term] = cone.project(faces[term], score, mass)
+            if faces[term] is not now.state.faces[term]:
+                curves[term] = faces[term].values()
+            residuals -= spread(cone.rows, curves[term] - start)
+        return Sweep(State(coef + shift, tuple(faces)), curves, residuals)
+
+    def run(self, state: State, score: Floats) -> Iterator[tuple[State, float]]:
+        """Yield ever better states, each with its gain, until rounding errors take over.
+
+        Nesterov's momentum, dropped whenever it overshoots (O'Donoghue and Candès 2015), takes
+        about the square root of the sweeps that plain backfitting does.
+        """
+        curves = [face.values() for face in state.faces]
+        now = before = Sweep(state, curves, ratio(score, self.weight))
+        run = 0
+        while True:
+            momentum = min(max(run - 1, 0) / (run + 2), _MOST_MOMENTUM)
+            after = self._sweep(now, before, momentum)
+            change = now.residuals - after.residuals
+            weighted = self.weight * change
+            gain = float(weighted @ change + 2 * (weighted @ after.residuals))
+            if gain > 0:
+                before, now, run = now, after, run + 1
+                yield now.state, gain
+            elif momentum:
+                run = 0
+            else:
+                return
+
+
+def inverse_of(gram: Floats) -> Floats:
+    """Return the pseudo-inverse of the linear columns' cross-products."""
+    return np.asarray(np.linalg.pinv(gram, rtol=1e-13, hermitian=True)) if gram.size else gram

@@ -1,0 +1,211 @@
+"""The solver's rounds: the test of optimality, and the steps that lower the deviance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from isomodels._shapes.base import Face, ratio
+from isomodels._solver.backfit import Backfitting, inverse_of
+from isomodels._solver.families import Gaussian
+from isomodels._solver.iterative import NormalEquations
+from isomodels._solver.problem import Problem, State
+from isomodels._solver.span import Span, cross
+from isomodels._solver.steps import exact_step
+from isomodels._types import Floats
+
+# With more coefficients than this, a dense factorisation is not even a last resort.
+MAX_DENSE = 6000
+# With fewer rows than this, the cost of a round is mostly Python's, so only their number counts.
+_MANY_ROWS = 3000
+
+
+def dense_limit(n_rows: int) -> int:
+    """Return the size up to which factorising costs no more than iterating over the rows."""
+    return min(max(int((2e4 * n_rows) ** (1 / 3)), 1000), MAX_DENSE)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A state with its predictor and deviance."""
+
+    state: State
+    eta: Floats
+    deviance: float
+
+    @classmethod
+    def at(cls, problem: Problem, state: State) -> Point:
+        eta = problem.predictor(state)
+        return cls(state, eta, problem.deviance(eta))
+
+
+class Descent:
+    """The solver's rounds on a problem whose infinite rows, as far as known, have no weight."""
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self.problem, self.quadratic = problem, isinstance(problem.family, Gaussian)
+        self.point = Point.at(problem, state)
+        # With one curve and nothing else but its level, one sweep solves the quadratic model.
+        self._alone = len(problem.cones) == 1 and len(state.coef) == problem.constant
+        self.violation, self.stalls = np.inf, 0
+        self.node_weights = list[Floats]()
+        self._linear_gram: Floats | None = None
+        self._equations: NormalEquations | None = None
+        # Scores are measured against the residuals, but a perfect fit needs some other unit.
+        self.least_unit = 1e-3 * sqrt(problem.weight @ problem.y**2)
+
+    def _linearise(self) -> None:
+        problem = self.problem
+        score, curvature = problem.family.derivatives(problem.y, self.point.eta)
+        self.score = problem.weight * score
+        if not (self.quadratic and self.node_weights):
+            self.weight = problem.weight
+            if not self.quadratic:
+                # A badly misfitted row has a score but next to no curvature.
+                self.weight = problem.weight * np.maximum(curvature, 1e-6 * np.abs(score))
+                self.least_unit = 1e-3 * sqrt(self.weight.sum())
+            self.node_weights, self._linear_gram = problem.at_nodes(self.weight, 1), None
+        self.unit = max(sqrt(max(self.point.deviance, 0)), self.least_unit) or 1.0
+        self.length = sqrt(self.weight.sum()) or 1.0
+        self.least_slack = 1e-10 * self.unit / self.length
+
+    @property
+    def linear_gram(self) -> Floats:
+        """The weighted cross-products of the linear columns."""
+        if self._linear_gram is None:
+            self._linear_gram = cross(self.problem.x, self.weight, self.problem.x)
+        return self._linear_gram
+
+    def approach(self) -> bool:
+        """Come close from a cold start, by means that are cheap when there are many rows.
+
+        A coarse model settles how the terms share their smooth parts, which backfitting is slow to
+        do. Backfitting then finds nearly all the steps, which leaves few inequalities to bind.
+        Returns whether it applied.
+        """
+        problem, state = self.problem, self.point.state
+        if len(problem.y) < _MANY_ROWS or problem.anchors is not None:
+            return False
+        coarse = State(state.coef, tuple(cone.coarse() for cone in problem.cones))
+        if coarse.size == state.size:
+            return False
+        for _ in range(0 if self._alone else 1 if self.quadratic else 2):
+            self._linearise()
+            span = problem.span(coarse.faces)
+            self.step_exactly(coarse, span, span.sums(self.score))
+            coarse = self.point.state
+        self._linearise()
+        self.sweep()
+        return True
+
+    def examine(self) -> State:
+        """Measure the distance from optimality, and return the state on enlarged faces."""
+        self._linearise()
+        problem, state = self.problem, self.point.state
+        gradient = [self.score @ problem.x]
+        worst, faces = np.abs(gradient[0]).max(initial=0) / self.length, []
+        scores = problem.at_nodes(self.score, -1)
+        least = 0.1 * min(problem.tol, 1e-9) * self.unit
+        terms = zip(problem.cones, state.faces, scores, self.node_weights, strict=True)
+        for cone, face, score, weight in terms:
+            imbalance = ratio(np.abs(face.collect(score)), np.sqrt(face.collect(weight))).max()
+            larger, violation = cone.refine(face, score, weight, least)
+            worst = max(worst, imbalance, violation)
+            faces.append(larger)
+            gradient.append(larger.collect(score))
+        self.violation, self.gradient = float(worst / self.unit), np.concatenate(gradient)
+        return State(state.coef, tuple(faces))
+
+    def _tightened(self, state: State) -> Point:
+        pairs = zip(state.faces, self.node_weights, strict=True)
+        faces = tuple(face.tightened(self.least_slack, weight) for face, weight in pairs)
+        return Point.at(self.problem, State(state.coef, faces))
+
+    def step_exactly(self, state: State, span: Span, gradient: Floats) -> None:
+        """Take the Newton step that respects the shapes, halving it until the deviance falls."""
+        gram = span.gram(self.weight, self.linear_gram)
+        step, binding = exact_step(state, gram, gradient, self.least_slack)
+        whole, faces = state.moved(state.flat() + step), list[Face]()
+        for face, weight in zip(whole.faces, self.node_weights, strict=True):
+            mine, binding = binding[: face.n_slacks], binding[face.n_slacks :]
+            faces.append(face.merged(mine, face.collect(weight)) if mine.any() else face)
+        trial = self._tightened(State(whole.coef, tuple(faces)))
+        while not (self.quadratic or self._improves(trial)):
+            step /= 2
+            trial = self._tightened(state.moved(state.flat() + step))
+        self.point = trial
+
+    def _improves(self, trial: Point) -> bool:
+        if trial.deviance < self.point.deviance:
+            return True
+        # This close, the quadratic model is right and the difference of deviances is rounding.
+        return not np.abs(trial.eta - self.point.eta)[self.weight > 0].max(initial=0) > 1e-4
+
+    def _backfitted(self, damping: float) -> State:
+        """Sweep while that pays: briefly as a rule, but at length if blocks hold few rows."""
+        state, left = self.point.state, self.point.deviance
+        masses = (
+            [damping * mass for mass in self.node_weights] if damping > 1 else self.node_weights
+        )
+        weight = damping * self.weight if damping > 1 else self.weight
+        method = Backfitting(self.problem, weight, masses, inverse_of(damping * self.linear_gram))
+        for count, (better, gain) in enumerate(method.run(self.point.state, self.score), 1):
+            state, left = better, left - gain
+            unit = max(sqrt(max(left, 0)), self.least_unit)
+            pays = count == 1 or gain > 0.02 * left or 4 * state.size > len(weight)
+            done = self._alone or gain < (0.3 * self.problem.tol * unit) ** 2
+            if done or not pays or count == 100:
+                break
+        return state
+
+    def sweep(self) -> None:
+        """Backfit the quadratic model, with more curvature if the likelihood needs it."""
+        for damping in (1, 4, 16, 64):
+            trial = Point.at(self.problem, self._backfitted(damping))
+            if self.quadratic or self._improves(trial):
+                self.point = trial
+                return
+
+    def step_iteratively(self, state: State) -> None:
+        """Take a rough Newton step. If merging the blocks that cross spoils it, take another."""
+        start, best, gradient = self.point, self.point, self.gradient
+        # Once the blocks have settled, one accurate step saves several rounds.
+        rtol = 1e-2
+        if self.violation < 1e-4:
+            rtol = min(max(0.1 * self.problem.tol / self.violation, 1e-6), rtol)
+        for attempt in range(12):
+            span = self.problem.span(state.faces)
+            if attempt:
+                self._linearise()
+                gradient = span.sums(self.score)
+            like = self._equations if self.quadratic else None
+            self._equations = NormalEquations(span, self.weight, like)
+            step, _ = self._equations.solve(gradient, rtol, 200)
+            if not attempt:
+                enough = start.deviance - step @ gradient / 2
+            self.point = self._tightened(state.moved(state.flat() + step))
+            best = min(self.point, best, key=lambda point: point.deviance)
+            state = self.point.state
+            if state.size == span.size or self.point.deviance < enough * (1 + 1e-14):
+                break
+        if self.point.deviance > best.deviance * (1 + 1e-13):
+            self.point = best
+        self.stalls += self.point is start
+
+    def advance(self, state: State) -> None:
+        """Take one round's step, by the method that suits the number of coefficients."""
+        size, n_rows = state.size, len(self.problem.y)
+        if size <= (MAX_DENSE if self.stalls > 1 else dense_limit(n_rows)):
+            self.step_exactly(state, self.problem.span(state.faces), self.gradient)
+            return
+        before = self.point.deviance
+        if self.problem.anchors is None and (4 * size > n_rows or self.stalls):
+            self.sweep()
+            if self.point.deviance < 0.8 * before:
+                return
+            state = self.examine()
+            if self.violation <= self.problem.tol:
+                return
+        self.step_iteratively(state)
