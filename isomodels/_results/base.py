@@ -17,6 +17,7 @@ from isomodels._inference.wald import Test
 from isomodels._options import check_alpha, check_choice
 from isomodels._results.layout import Content, coefficient_rows
 from isomodels._results.outcome import TestResult, titled
+from isomodels._results.plotting import Plots
 from isomodels._results.region import Region
 from isomodels._results.storage import PathLike, Record, write_record
 from isomodels._results.wald import WaldResults
@@ -34,7 +35,7 @@ RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
 TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
 
 
-class Results(WaldResults):
+class Results(WaldResults, Plots):
     """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
 
     # The name under which this kind of model is saved.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isomodels._inference.estimate import Estimate
 from isomodels._options import check_choice
 from isomodels._results.curve import INTERPOLATIONS
 from isomodels._results.index_fitted import IndexFitted
@@ -114,6 +115,10 @@ class SingleIndexResults(IndexTests):
         """The fitted link: a curve from the index, the columns times `params`, to the mean."""
         curve: LinkCurve = self.model._link_curve(self._fitted)
         return curve
+
+    @property
+    def _plotted(self) -> tuple[dict[str, LinkCurve], Estimate]:
+        return {"link": self.link_function}, self.link_function._estimate
 
     def predict(
         self,

@@ -12,6 +12,7 @@ from isomodels._inference.bands import Bands
 from isomodels._inference.bootstrap import bootstrap_intervals
 from isomodels._inference.coefficient_tests import EmpiricalLikelihood, LikelihoodRatio
 from isomodels._inference.cutoffs import CALIBRATIONS
+from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, unknown_name
 from isomodels._inference.margins import marginal_effects
 from isomodels._inference.term_tests import NULLS, term_test
@@ -95,6 +96,10 @@ class IsoResults(Results, FitStatistics):
             term.name: Curve(term, self._bands, place, points, fitted.level(place))
             for place, (term, points) in each
         }
+
+    @property
+    def _plotted(self) -> tuple[dict[str, Curve], Estimate]:
+        return self._curves, self._fitted.estimate
 
     @property
     def terms(self) -> dict[str, Curve]:
