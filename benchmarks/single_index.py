@@ -1,21 +1,16 @@
-"""Size, power, coverage and speed of the single-index model, as Markdown tables.
-
-Run ``python benchmarks/single_index.py --runs 1000``. Each run has its own seed, so the figures
-don't depend on ``--jobs``.
-"""
+"""Size, power, coverage and speed of the single-index model, as Markdown tables."""
 
 from __future__ import annotations
 
-import argparse
 import time
 import warnings
-import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
+import statsmodels.formula.api as smf
+from _study import Study, header, holds, main, percent, row
 
 import isomodels as im
 
@@ -24,11 +19,19 @@ PAPER = {  # Table 1 of Otsu, Takahata and Xu: adjusted, bootstrap, then the mea
     500: ((4.2, 7.5, 15.9, 51.1), (6.6, 10.0, 18.1, 53.3), 0.576, 0.0166),
     1000: ((7.4, 14.8, 31.5, 86.1), (5.6, 18.2, 34.9, 87.8), 0.577, 0.0113),
 }
-OTHERS = ("skewed", "dummy", "ten", "binary")
+OTHERS = ("skewed", "dummy", "ten", "binary", "weighted")
+ESTIMATORS: dict[str, dict[str, Any]] = {
+    "score": {},
+    "debiased": {"debias": True},
+    "efficient": {"method": "efficient"},
+    "ls": {"method": "ls"},
+}
+# Fewer than the default of 199, for time's sake. That alone costs about half a point of coverage.
+N_BOOT = 49
 
 
 class Design:
-    """A law for the columns, a direction and a link."""
+    """A law for the columns, a direction and a link. `first` is the first coefficient's size."""
 
     def __init__(self, name: str, first: float = 1.0) -> None:
         self.name = name
@@ -39,25 +42,33 @@ class Design:
             "ten": [1, 1, -1] * 3 + [0],
             "thirty": [1, 1, -1] * 9 + [1, 1, 0],
             "binary": [2, 1, -1, 0],
+            "weighted": [2, 1, -1, 0],
+            "split": [first, 0.8, 0.6, 0],
         }[name]
-        self.alpha = np.array(direction) / np.linalg.norm(direction)
+        self.length = np.linalg.norm(direction)
+        self.alpha = np.array(direction) / self.length
+        self.zero = "x1 = x2" if name == "paper" else f"x{len(direction)} = 0"
 
     def columns(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Draw the columns."""
         places = np.arange(len(self.alpha))
-        rho = {"paper": 0.0, "skewed": 0.6, "dummy": 0.6}.get(self.name, 0.3)
+        rho = {"paper": 0.0, "split": 0.0, "skewed": 0.6, "dummy": 0.6}.get(self.name, 0.3)
         root = np.linalg.cholesky(rho ** np.abs(places[:, None] - places))
         x = rng.normal(size=(n, len(places))) @ root.T
         if self.name == "skewed":
             x = np.exp(x / 2) + places + 1
         if self.name == "dummy":
             x[:, 2] = x[:, 2] > 0.5
+        if self.name == "split":
+            x[:, 0] = x[:, 0] > 0
         return x
 
     def link(self, index: np.ndarray) -> np.ndarray:
         """Return the mean response at values of the index."""
         if self.name == "paper":
             return index**3
+        if self.name == "split":
+            return index * self.length
         if self.name == "dummy":
             return index + np.exp(index / 2)
         if self.name == "binary":
@@ -70,220 +81,183 @@ class Design:
         """Draw a sample, whose columns are named x1, x2 and so on."""
         x = self.columns(rng, n)
         mean = self.link(x @ self.alpha)
-        y = 1.0 * (rng.random(n) < mean) if self.name == "binary" else mean + rng.normal(size=n)
-        return im.SingleIndexModel(y, x)
+        if self.name == "binary":
+            return im.SingleIndexModel(rng.random(n) < mean, x)
+        if self.name == "weighted":
+            # The weights account for only a part of the unequal variance.
+            weights = rng.uniform(0.25, 4, n)
+            noise = rng.normal(size=n) * np.exp(x[:, 0] / 2) / np.sqrt(weights)
+            return im.SingleIndexModel(mean + noise, x, weights=weights)
+        return im.SingleIndexModel(mean + rng.normal(size=n), x)
 
-    def covered(self, interval: pd.DataFrame) -> np.ndarray:
-        """Return whether each coefficient lies in its interval."""
-        lower, upper = interval.to_numpy().T
-        return (lower <= self.alpha) & (self.alpha <= upper)
-
-
-def simulate(run: Callable[..., Sequence[float]], args: Any, *cell: Any, runs: int = 0) -> Any:
-    """Return one row for each run of a cell."""
-    key = zlib.crc32(repr((run.__name__, cell)).encode())
-    calls = (joblib.delayed(_one)(run, key, i, cell) for i in range(runs or args.runs))
-    return np.array(joblib.Parallel(args.jobs)(calls), dtype=float)
+    def covered(self, intervals: pd.DataFrame) -> list[bool]:
+        """Say whether each coefficient lies in its interval."""
+        return list(map(holds, intervals.to_numpy(), self.alpha))
 
 
-def _one(run: Callable[..., Sequence[float]], key: int, i: int, cell: Any) -> Sequence[float]:
-    with warnings.catch_warnings():
-        # Runs that warn stay in the tables, and NaN counts as a miss.
-        warnings.simplefilter("ignore")
-        return run(np.random.default_rng([key, i]), i, *cell)
+def rejects(test: Any) -> bool:
+    """Say whether a test rejects at 5%. A NaN counts against it, as a rejection."""
+    return not np.squeeze(test.pvalue) > 0.05
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
 
 
-def percent(hits: np.ndarray) -> str:
-    return f"{100 * np.mean(hits):.1f}"
-
-
-def rejected(pvalues: np.ndarray) -> str:
-    return percent(~(pvalues > 0.05))
-
-
-def span(hits: np.ndarray) -> str:
-    rates = 100 * hits.mean(axis=0)
-    return f"{rates.min():.1f} to {rates.max():.1f}"
-
-
-def paper_run(rng: np.random.Generator, seed: int, n: int, first: float) -> list[float]:
+def paper_run(rng: np.random.Generator, n: int, first: float) -> dict[str, float]:
     res, null = Design("paper", first).model(rng, n).fit(), np.ones(3)
-    return [
-        res.el_test(null, score="raw").pvalue,
-        res.el_test(null, score="raw", calibration="bootstrap", n_boot=199, seed=seed).pvalue,
-        res.el_test(null).pvalue,
-        res.params.iloc[0],
-    ]
+    return {
+        "adjusted": rejects(res.el_test(null, "raw")),
+        "bootstrap": rejects(res.el_test(null, "raw", "bootstrap", n_boot=199, seed=_seed(rng))),
+        "orthogonal": rejects(res.el_test(null)),
+        "estimate": res.params.iloc[0],
+    }
 
 
-def paper(args: Any) -> None:
-    rows, spreads = [], []
+def paper(study: Study) -> None:
+    """Rejections (%) and the first coefficient, with the paper's Table 1 in brackets."""
+    header(["n", "Test", "Null", "1.03", "1.05", "1.10"])
+    spreads = []
     for n, (*theirs, mean, spread) in PAPER.items():
-        cells = [simulate(paper_run, args, n, first) for first in (1.0, 1.03, 1.05, 1.10)]
+        cells = [study.simulate(paper_run, n, first) for first in (1.0, 1.03, 1.05, 1.10)]
         for place, test in enumerate(("adjusted", "bootstrap", "orthogonal")):
-            rates = [rejected(cell[:, place]) for cell in cells]
+            rates = [percent(cell[test].mean()) for cell in cells]
             if place < len(theirs):
                 rates = [f"{a} ({b})" for a, b in zip(rates, theirs[place], strict=True)]
-            rows.append([n, test, *rates])
-        first = cells[0][:, 3]
-        spreads.append([n, f"{first.mean():.3f} ({mean})", f"{first.std(ddof=1):.4f} ({spread})"])
-    title = f"Rejections (%), the paper's in brackets; {args.runs} runs, 199 resamples"
-    show(title, ["n", "Test", "Null", "1.03", "1.05", "1.10"], rows)
-    show("The first coefficient, truly 0.577", ["n", "Mean", "Standard deviation"], spreads)
+            row([n, test, *rates])
+        first = cells[0]["estimate"]
+        spreads.append([n, f"{first.mean():.3f} ({mean})", f"{first.std():.4f} ({spread})"])
+    print()
+    header(["n", "Mean", "Standard deviation"])
+    for cells in spreads:
+        row(cells)
 
 
-def size_run(rng: np.random.Generator, seed: int, name: str) -> list[float]:
+def size_run(rng: np.random.Generator, name: str) -> dict[str, float]:
     design = Design(name)
     res, alpha = design.model(rng, 500).fit(), design.alpha
-    return [
-        res.el_test(alpha).pvalue,
-        res.el_test("x1 = x2" if name == "paper" else f"x{len(alpha)} = 0").pvalue,
-        res.el_test((np.eye(len(alpha))[:1], alpha[:1])).pvalue,
-        res.el_test(alpha, score="raw").pvalue,
-        res.el_test(alpha, score="raw", calibration="weighted").pvalue,
-    ]
+    return {
+        "Whole direction": rejects(res.el_test(alpha)),
+        "A zero": rejects(res.el_test(design.zero)),
+        "x1 = its value": rejects(res.el_test({"x1": alpha[0]})),
+        "Raw, adjusted": rejects(res.el_test(alpha, "raw")),
+        "Raw, weighted": rejects(res.el_test(alpha, "raw", "weighted")),
+    }
 
 
-def size(args: Any) -> None:
-    header = ["Whole direction", "A zero", "x1 = its value", "Raw, adjusted", "Raw, weighted"]
-    runs = dict.fromkeys(("paper", *OTHERS), 2 * args.runs) | {"thirty": args.runs}
-    rows = (
-        [name, count, *map(rejected, simulate(size_run, args, name, runs=count).T)]
-        for name, count in runs.items()
-    )
-    show("Rejections (%) of a true null at 5%, n = 500", ["Design", "Runs", *header], rows)
+def size(study: Study) -> None:
+    """Rejections (%) of a true null by `el_test` at 5%, n = 500."""
+    study.rates(size_run, ["Design"], [(name,) for name in ("paper", *OTHERS, "thirty")])
 
 
-def coverage_run(
-    rng: np.random.Generator, seed: int, name: str, n: int, n_boot: int, options: dict[str, Any]
-) -> list[float]:
-    design = Design(name)
+def coverage_run(rng: np.random.Generator, name: str, n: int, estimator: str) -> dict[Any, float]:
+    design, options = Design(name), ESTIMATORS[estimator]
     model = design.model(rng, n)
-    res = model.fit(n_boot=n_boot, seed=seed, **options)
-    zero = res.t_test("x1 = x2" if name == "paper" else f"x{len(design.alpha)} = 0")
-    return [
-        *design.covered(res.conf_int()),
-        *design.covered(model.fit(cov_type="sandwich", **options).conf_int()),
-        float(np.squeeze(zero.pvalue)),
-    ]
+    res = model.fit(n_boot=N_BOOT, seed=_seed(rng), **options)
+    sandwich = design.covered(model.fit(cov_type="sandwich", **options).conf_int())
+    return {
+        **dict(enumerate(design.covered(res.conf_int()))),
+        "sandwich": np.mean(sandwich),
+        "zero": rejects(res.t_test(design.zero)),
+    }
 
 
-def _coverage_row(args: Any, *cell: Any, runs: int = 0) -> list[str]:
-    out = simulate(coverage_run, args, *cell, runs=runs)
-    boot, sandwich = np.hsplit(out[:, :-1], 2)
-    return [percent(boot), span(boot), percent(sandwich), rejected(out[:, -1])]
+def _coverage_table(study: Study, cells: list[tuple[str, int, str]]) -> None:
+    header(["Design", "n", "Estimator", "Bootstrap", "By coefficient", "Sandwich", "z test's size"])
+    for cell in cells:
+        rates = study.simulate(coverage_run, *cell).astype(float).mean()
+        each = rates.drop(["sandwich", "zero"])
+        span = f"{percent(each.min())} to {percent(each.max())}"
+        row([*cell, percent(each.mean()), span, *map(percent, rates[["sandwich", "zero"]])])
 
 
-COVERAGE = ["Bootstrap", "By coefficient", "Sandwich", "t test of a zero rejects"]
-
-
-def coverage(args: Any) -> None:
+def coverage(study: Study) -> None:
+    """Coverage (%) of 95% Wald intervals."""
     cells = [("paper", n) for n in PAPER] + [(name, 500) for name in OTHERS]
-    rows = ([*cell, *_coverage_row(args, *cell, args.n_boot, {})] for cell in cells)
-    title = f"Coverage (%) of 95% Wald intervals; {args.runs} runs, {args.n_boot} resamples"
-    show(title, ["Design", "n", *COVERAGE], rows)
+    _coverage_table(study, [(*cell, "score") for cell in cells])
 
 
-ESTIMATORS: dict[str, dict[str, Any]] = {
-    "score": {},
-    "debiased": {"debias": True},
-    "efficient": {"method": "efficient"},
-    "ls": {"method": "ls"},
-}
+def other_coverage(study: Study) -> None:
+    """Coverage (%) of 95% Wald intervals with the other estimators."""
+    names, methods = ("paper", "skewed"), ("debiased", "efficient")
+    _coverage_table(study, [(name, 500, method) for name in names for method in methods])
 
 
-def estimator_run(rng: np.random.Generator, seed: int, name: str) -> list[float]:
+def estimator_run(rng: np.random.Generator, name: str, estimator: str) -> dict[str, float]:
     design = Design(name)
-    model = design.model(rng, 500)
-    fits = [model.fit(**options) for options in ESTIMATORS.values()]
-    errors = [np.sum((fit.params.to_numpy() - design.alpha) ** 2) for fit in fits]
-    return [*errors, *(fit.converged for fit in fits)]
+    res = design.model(rng, 500).fit(**ESTIMATORS[estimator])
+    return {"square": ((res.params - design.alpha) ** 2).sum(), "converged": res.converged}
 
 
-def estimators(args: Any) -> None:
-    def row(name: str) -> list[str]:
-        errors, converged = np.hsplit(simulate(estimator_run, args, name, runs=runs), 2)
-        pairs = zip(np.sqrt(errors.mean(axis=0)), converged.T, strict=True)
-        return [name, *(f"{error:.4f} ({percent(done)})" for error, done in pairs)]
-
-    runs = max(args.runs // 4, 1)
-    title = f"Root mean squared distance from the direction (% converged), n = 500; {runs} runs"
-    show(title, ["Design", *ESTIMATORS], map(row, ("paper", *OTHERS)))
-    runs = max(args.runs // 2, 1)
-    rows = (
-        [name, method, *_coverage_row(args, name, 500, 29, ESTIMATORS[method], runs=runs)]
-        for name in ("paper", "skewed")
-        for method in ("debiased", "efficient")
-    )
-    title = f"Coverage (%) with the other estimators, n = 500; {runs} runs, 29 resamples"
-    show(title, ["Design", "Estimator", *COVERAGE], rows)
+def estimators(study: Study) -> None:
+    """Root mean squared distance from the true direction (% converged), n = 500."""
+    header(["Design", *ESTIMATORS])
+    for name in ("paper", *OTHERS):
+        means = [study.simulate(estimator_run, name, each).mean() for each in ESTIMATORS]
+        row([name, *(f"{own['square'] ** 0.5:.3f} ({percent(own['converged'])})" for own in means)])
 
 
-def link_run(rng: np.random.Generator, seed: int, name: str) -> list[float]:
+def intervals_run(rng: np.random.Generator, name: str) -> dict[str, float]:
     design = Design(name)
-    res = design.model(rng, 500).fit(n_boot=29, seed=seed)
-    new = design.columns(rng, 2)
-    index = new @ design.alpha
-    truth = design.link(index)[:, None]
-    intervals = (
-        res.link_function.conf_int(index)[["lower", "upper"]],
-        res.link_function.conf_int(new @ res.params.to_numpy())[["lower", "upper"]],
-        res.get_prediction(new).summary_frame()[["mean_ci_lower", "mean_ci_upper"]],
-    )
-    return [np.mean(np.prod(ends.to_numpy() - truth, axis=1) <= 0) for ends in intervals]
+    res = design.model(rng, 500).fit(n_boot=N_BOOT, seed=_seed(rng))
+    new = design.columns(rng, 1)
+    truth, curve = design.link(new @ design.alpha), res.link_function
+    basic = res.conf_int(method="bootstrap", hypothesis="x1", n_boot=79, seed=_seed(rng))
+    return {
+        "x1, EL": holds(res.conf_int(method="el", hypothesis="x1"), design.alpha[0]),
+        "x1, basic bootstrap": holds(basic, design.alpha[0]),
+        "Link at the row's fitted index": holds(
+            curve.conf_int(new @ res.params).iloc[:, 1:], truth
+        ),
+        "Link at its true index": holds(curve.conf_int(new @ design.alpha).iloc[:, 1:], truth),
+        "`get_prediction`": holds(res.get_prediction(new).summary_frame().iloc[:, 1:], truth),
+    }
 
 
-def link(args: Any) -> None:
-    header = ["Link at a fixed index", "Link at a new row's fitted index", "`get_prediction`"]
-    runs = max(args.runs // 2, 1)
-    rows = (
-        [name, *map(percent, simulate(link_run, args, name, runs=runs).T)]
-        for name in ("paper", *OTHERS)
-    )
-    title = f"Coverage (%) of the mean at two random rows, n = 500; {runs} runs, 29 resamples"
-    show(title, ["Design", *header], rows)
+def intervals(study: Study) -> None:
+    """Coverage (%) of other 95% intervals, for x1 and for the mean at a random row, n = 500."""
+    study.rates(intervals_run, ["Design"], [(name,) for name in ("paper", *OTHERS)])
 
 
-def speed(args: Any) -> None:
-    import statsmodels.formula.api as smf
+def split_run(rng: np.random.Generator, effect: int) -> dict[str, float]:
+    design = Design("split", effect)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        res = design.model(rng, 500).fit(n_boot=N_BOOT, seed=_seed(rng))
+    covered = design.covered(res.conf_int())[1]
+    return {
+        "`fit` warns": bool(caught),
+        "Interval for x2 covers": covered,
+        "Misses with no warning": not (covered or caught),
+        "EL rejects the true direction": rejects(res.el_test(design.alpha)),
+    }
+
+
+def split(study: Study) -> None:
+    """Rates (%) when a dummy moves the index by several standard deviations, n = 500."""
+    study.rates(split_run, ["Effect"], [(3,), (4,), (6,)])
+
+
+def speed(study: Study) -> None:
+    """Median seconds from formula to estimate, at n = 100,000 with five columns."""
 
     def seconds(entry: Callable[..., Any], data: pd.DataFrame) -> float:
         start = time.perf_counter()
         entry("y ~ a + b + c + d + e", data).fit()
         return time.perf_counter() - start
 
-    def row(name: str) -> list[str]:
+    header(["Response", "`single_index`", "`smf.ols`", "Ratio"])
+    for name in ("cubic", "binary"):
         times = []
-        for seed in range(7):
+        for seed in range(study.runs):
             rng = np.random.default_rng(seed)
             data = pd.DataFrame(rng.normal(size=(100_000, 5)), columns=list("abcde"))
             index, noise = data.sum(axis=1) / np.sqrt(5), rng.normal(size=len(data))
             data["y"] = index**3 + noise if name == "cubic" else 1.0 * (index + noise > 0)
             times.append([seconds(im.single_index, data), seconds(smf.ols, data)])
         ours, ols = np.median(times, axis=0)
-        return [name, f"{ours:.3f}", f"{ols:.3f}", f"{ours / ols:.1f}"]
-
-    title = "Seconds from formula to estimate, n = 100,000 with five columns; median of 7 samples"
-    show(title, ["Response", "`single_index`", "`smf.ols`", "Ratio"], map(row, ("cubic", "binary")))
-
-
-def main() -> None:
-    tables = {each.__name__: each for each in (paper, size, coverage, estimators, link, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--n-boot", type=int, default=199, help="resamples in the coverage table")
-    parser.add_argument("--tables", nargs="+", choices=list(tables), default=list(tables))
-    args = parser.parse_args()
-    for name in args.tables:
-        tables[name](args)
+        row([name, f"{ours:.3f}", f"{ols:.3f}", f"{ours / ols:.1f}"])
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, paper, size, coverage, other_coverage, estimators, intervals, split, speed)

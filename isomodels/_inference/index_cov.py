@@ -124,16 +124,36 @@ def sandwich(sample: Sample, link: Link, estimator: Estimator) -> Floats:
     return cov
 
 
-def unpinned_move(sample: Sample, link: Link) -> Floats | None:
-    """Return a move of the direction that no residual resists, if there is one.
+def unpinned_columns(sample: Sample, link: Link) -> Ints:
+    """Return the columns that take part in a move of the direction that no residual resists.
 
-    That is so after a perfect fit, under separation, and when the link's steps span a column.
+    There is one after a perfect fit, under separation, and when the link's steps span a column.
+    """
+    within = centre_within(sample.z.take(link.order, axis=0), link.weights, link.edges)
+    share = link.weights * (exact_resid(link) != 0) / link.weights.sum()
+    values, vectors = np.linalg.eigh((within.T * share) @ within)
+    moves = vectors[:, values < 1e-14]
+    # The steps may span the index itself, along which a move changes nothing.
+    if np.abs(complement(link.direction).T @ moves).max(initial=0) < 1e-9:
+        return np.zeros(0, dtype=np.intp)
+    sizes = np.abs(sample.basis @ moves).max(axis=1) * sample.spreads
+    return np.flatnonzero(sizes > 1e-5 * sizes.max())
+
+
+def least_overlap(sample: Sample, link: Link) -> float:
+    """Return the least share of a sideways combination's variance that is left within blocks.
+
+    It is relative to what columns independent of the index would leave, so it is about 1 for them,
+    and near 0 when some combination is nearly a function of the index.
     """
     tangent = complement(link.direction)
     within = centre_within(tangent_columns(sample, link, tangent), link.weights, link.edges)
-    share = link.weights * (exact_resid(link) != 0) / link.weights.sum()
-    values, vectors = np.linalg.eigh((within.T * share) @ within)
-    return np.asarray(tangent @ vectors[:, 0]) if values[0] < 1e-14 else None
+    share = link.weights / link.weights.sum()
+    block = np.add.reduceat(share, link.edges[:-1]).repeat(np.diff(link.edges))
+    # The last factor is the lower edge of the Marchenko-Pastur law.
+    shape = (tangent.shape[1] - 1) / df_resid(link, 0)
+    expected = float(share @ (1 - share / block)) * (1 - shape**0.5) ** 2
+    return float(np.linalg.eigvalsh((within.T * share) @ within)[0]) / expected
 
 
 def separating_columns(exog: Floats, events: Mask) -> Ints:

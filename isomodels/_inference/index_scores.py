@@ -94,12 +94,14 @@ def real_scores(link: Link, columns: Floats) -> Floats:
 
 
 def signal_pvalue(sample: Sample) -> float:
-    """Test that the response is uncorrelated with every column, as only a flat link leaves it."""
-    centred = sample.y - sample.weights @ sample.y / sample.weights.sum()
-    scores = sample.z * (sample.weights * centred)[:, None]
-    total = scores.sum(axis=0)
-    chi_square = float(total @ np.linalg.lstsq(scores.T @ scores, total)[0])
-    return tail_chance(chi_square, len(total), None)
+    """Test that the response is unrelated to the columns, by the F test for its ranks."""
+    _, level, counts = np.unique(sample.y, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2 - len(level) / 2)[level]
+    centred, (count, size) = sample.z - sample.z.mean(axis=0), sample.z.shape
+    sums = ranks @ centred
+    explained = float(sums @ np.linalg.lstsq(centred.T @ centred, sums)[0])
+    left, df = float(ranks @ ranks) - explained, count - size - 1
+    return tail_chance(explained * df / left, size, df) if left > 0 else 0.0
 
 
 def hotelling(chi_square: float, count: int, df: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._formula import Design, Rows
-from isomodels._inference.index_cov import separating_columns, unpinned_move
+from isomodels._inference.index_cov import separating_columns, unpinned_columns
 from isomodels._inference.index_scores import Estimator, df_resid
 from isomodels._solver.index_link import TIE, Link, Sample, fit_link
 from isomodels._types import Floats, Ints
@@ -83,20 +83,12 @@ class IndexFitted:
     @cached_property
     def loose_columns(self) -> Ints:
         """The columns whose coefficients can move with no residual to resist them."""
-        sample, design = self.data.sample, self.data.design
-        if self.data.binary:
-            if (found := separating_columns(design.exog[self.data.live], sample.y > 0)).size:
+        data = self.data
+        if data.binary:
+            found = separating_columns(data.design.exog[data.live], data.sample.y > 0)
+            if found.size:
                 return found
-        move = unpinned_move(sample, self.link)
-        if move is None:
-            return np.zeros(0, dtype=np.intp)
-        # Adding a multiple of the direction itself changes nothing, so clear all that one can.
-        along = sample.spreads * (sample.basis @ self.link.direction)
-        across = sample.spreads * (sample.basis @ move)
-        cleared = [across - along * (a / b) for a, b in zip(across, along, strict=True) if b]
-        moved = [np.flatnonzero(np.abs(own) > 1e-6 * np.abs(own).max()) for own in cleared]
-        fewest = min(map(len, moved))
-        return np.unique(np.concatenate([own for own in moved if len(own) == fewest]))
+        return unpinned_columns(data.sample, self.link)
 
     @property
     def determined(self) -> bool:

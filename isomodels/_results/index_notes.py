@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isomodels._inference.index_cov import least_overlap
 from isomodels._inference.index_scores import signal_pvalue
 from isomodels._results.index_fitted import IndexFitted
 from isomodels._types import Floats
@@ -21,6 +22,13 @@ _ALL_DISCRETE = (
     "fits equally well. The fitted values stand, but the coefficients are not identified and their "
     "tests don't hold. Add a continuous column."
 )
+_LITTLE_OVERLAP = (
+    "Some combination of the columns is nearly a function of the index, as when a dummy parts the "
+    "rows into groups whose indices hardly overlap, or all the columns come from one variable. The "
+    "coefficients may be badly biased, and their tests wrong. Fit groups apart, or use isoreg."
+)
+# In simulations with a strong dummy, nearly all the badly biased fits fell below this.
+_LEAST_OVERLAP = 0.3
 _ESTIMATION: Category = "EstimationWarning"
 # A column with no more values than this, each seen twice on average, counts as discrete.
 _FEW_VALUES = 20
@@ -59,9 +67,17 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     design, live = fitted.data.design, fitted.data.live
     if all(_discrete(column[live]) for column in design.exog.T):
         yield _ALL_DISCRETE, _ESTIMATION
+    if (pvalue := signal_pvalue(fitted.data.sample)) > 0.05:
+        message = (
+            f"There is little sign that the response rises or falls with any index (p = "
+            f"{pvalue:.2f}). A flat link has no direction, so the standard errors don't hold."
+        )
+        yield message, _ESTIMATION
     if not fitted.determined:
         reason, category = _why_undetermined(fitted)
         yield f"{reason} Standard errors and intervals are NaN.", category
+    elif least_overlap(fitted.data.sample, fitted.link) < _LEAST_OVERLAP:
+        yield _LITTLE_OVERLAP, _ESTIMATION
     if not fitted.converged:
         goal = "minimum" if fitted.options.method == "ls" else "zero crossing of the score"
         advice = "Try fewer columns, or another method."
@@ -71,11 +87,6 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
 def notes(fitted: IndexFitted, method: str) -> list[str]:
     """Return the summary's notes, for a table of tests by `method`."""
     found = [message for message, _ in troubles(fitted)]
-    if (pvalue := signal_pvalue(fitted.data.sample)) > 0.01:
-        found.append(
-            f"There is little sign that the response depends on the columns at all (p = "
-            f"{pvalue:.2f}). A flat link has no direction, so don't rely on this table."
-        )
     scale = "The coefficients have unit length, so each depends on the units of all the columns."
     if fitted.options.cov_type is None:
         found.append(NO_LIMIT_LAW)
