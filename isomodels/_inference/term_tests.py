@@ -7,6 +7,7 @@ are drawn from the family, or under robust errors by the wild bootstrap.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,12 +34,14 @@ class _Pair:
     null: Problem
     alternative: Problem
 
-    def with_rows(self, **changes: object) -> _Pair:
-        return _Pair(*(replace(own, **changes) for own in (self.null, self.alternative)))  # type: ignore[arg-type]
+    def with_rows(self, **changes: Any) -> _Pair:
+        return _Pair(replace(self.null, **changes), replace(self.alternative, **changes))
 
-    def statistic(self) -> float:
-        """Return twice the drop in log-likelihood, with any scale profiled out as in Gaussian."""
-        fits = solve(self.null), solve(self.alternative)
+    def fits(self) -> tuple[Fit, Fit]:
+        return solve(self.null), solve(self.alternative)
+
+    def statistic(self, fits: tuple[Fit, Fit]) -> float:
+        """Return the drop in deviance or, where the scale is estimated, n times that of its log."""
         if not all(fit.converged for fit in fits):
             raise ReplicateFailed("a fit did not converge")
         worse, better, problem = fits[0].deviance, fits[1].deviance, self.null
@@ -101,7 +104,7 @@ class _Plan:
 
 
 def _simulate(plan: _Plan, rng: np.random.Generator) -> float:
-    return plan.pair.with_rows(y=plan.response(rng)).statistic()
+    return plan.pair.statistic(plan.pair.with_rows(y=plan.response(rng)).fits())
 
 
 def _as_least_squares(pair: _Pair) -> _Pair:
@@ -130,11 +133,11 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
     pair = _pair(sample, place, null)
     if errors.robust and sample.family is not GAUSSIAN:
         pair = _as_least_squares(pair)
-    fit = solve(pair.null)
-    eta, noise = fit.eta, Linearisation(fit)
+    fits = pair.fits()
+    eta, noise = fits[0].eta, Linearisation(fits[0])
     if null == "shape":
-        eta = _flattened(fit, place)
-        noise = min(noise, Linearisation(solve(pair.alternative)), key=lambda own: own.scale)
+        eta = _flattened(fits[0], place)
+        noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
     if not noise.df_resid:
         raise ValueError("The test needs residual degrees of freedom, and the fit leaves none.")
     plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)
@@ -145,7 +148,7 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
         units = None if clusters is None else clusters[rows]
         plan = replace(plan, residuals=residuals, units=units, window=window)
     try:
-        observed = pair.statistic()
+        observed = pair.statistic(fits)
     except ReplicateFailed as error:
         raise RuntimeError(f"The test can't be made: {error}.") from None
     simulated = replicate(_simulate, plan, label="Term test", **resampling).values
