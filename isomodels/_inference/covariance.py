@@ -12,6 +12,7 @@ from isomodels._inference.linearise import Influence, Linearisation
 from isomodels._shapes.base import Blocks, as_sparse, ratio
 from isomodels._shapes.levels import distinct
 from isomodels._solver.sample import whole_counts
+from isomodels._solver.span import cross
 from isomodels._types import Floats, Ints
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth")
@@ -98,7 +99,7 @@ def meat(linear: Linearisation, errors: Errors, rows: Floats) -> Floats:
     if errors.dependent:
         method = _clustered if errors.groups else _autocorrelated
         return method(linear, errors, rows * linear.scores[:, None])
-    return np.asarray((rows.T * score_variances(linear, errors)) @ rows)
+    return cross(rows, score_variances(linear, errors), rows)
 
 
 def has_no_variance(linear: Linearisation, errors: Errors) -> bool:

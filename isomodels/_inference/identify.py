@@ -11,35 +11,40 @@ import numpy as np
 
 from isomodels._inference.linearise import Linearisation
 from isomodels._shapes.base import compose, width
+from isomodels._solver.coordinates import Coordinates
 from isomodels._solver.descent import dense_limit
 from isomodels._solver.families import GAUSSIAN
 from isomodels._solver.problem import Cones, Fit, Problem
 from isomodels._solver.solve import solve
 from isomodels._solver.span import cross, times
-from isomodels._types import Floats
+from isomodels._types import Floats, Ints
 
 _FEW_ROWS = 50_000
+# A column is absorbed when less than this share of its variance is left, as for collinearity.
+_ABSORBED = 1e-14
 
 
 def _suspects(linear: Linearisation) -> Floats:
     """Return orthonormal slope directions that hold every absorbed combination."""
     fit, problem = linear.fit, linear.fit.problem
     everything = np.eye(problem.x.shape[1])[:, 1:]
-    # The scores of a perfect fit are rounding errors, whose size the response sets.
-    rounding = 1e-8 * (problem.weight @ problem.y**2)
-    least = 1e-7 * np.sqrt(max(fit.deviance, rounding, 1e-300) * linear.weight.mean())
+    # An absorbed column's score is the sum of its generators', and is zero but for the solver's
+    # error. So those further from zero than `least` make up under 1% of it.
+    unit = np.sqrt(max(fit.deviance, 1e-6 * (problem.weight @ problem.y**2), 1e-300))
+    error = max(fit.kkt_violation * np.sqrt(len(problem.y)), 1e-9)
+    least = 100 * error * unit * np.sqrt(linear.weight.mean())
     scores, weights = problem.at_nodes(linear.scores, -1), problem.at_nodes(linear.weight, 1)
     terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
     widened = [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
     size = sum(map(width, widened))
-    if fit.kkt_violation > 1e-8 or size > dense_limit(len(problem.y)):
+    if not fit.converged or size > dense_limit(len(problem.y)):
         return everything
     if size > sum(len(face.coef) for face in fit.state.faces):
         bases = [compose(cone.rows, own) for cone, own in zip(problem.cones, widened, strict=True)]
         linear = Linearisation(fit, bases=bases)
     left = cross(linear.x_blocks, linear.weight, linear.x_blocks)[1:, 1:]
     values, vectors = np.linalg.eigh(left)
-    return np.asarray(everything @ vectors[:, values <= 1e-7 * linear.weight.sum()])
+    return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
 
 
 def _least_squares(y: Floats, x: Floats, cones: Cones) -> Fit:
@@ -47,23 +52,40 @@ def _least_squares(y: Floats, x: Floats, cones: Cones) -> Fit:
     return solve(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones))
 
 
-def _probe(problem: Problem) -> Floats:
-    """Return the suspects that are left by a fit to noise on a few of the rows.
+def _probe(problem: Problem) -> Fit:
+    """Fit noise on a few of the rows.
 
     Noise has few steps, and what is identified on some of the rows is identified on all. Rows are
-    drawn in proportion to their leverage, so that a rare dummy's are among them.
+    drawn partly by their leverage, so that a rare dummy's are among them.
     """
     rng, x = np.random.default_rng(0), problem.x
     chances = np.einsum("ij,ij->i", x, x)
-    chances *= max(200, 30 * x.shape[1]) / chances.sum()
+    chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * x.shape[1])
     rows = (rng.random(len(x)) < chances).nonzero()[0]
     cones = tuple(cone.on_rows(rows) for cone in problem.cones)
     noise = rng.standard_normal(len(rows))
-    return _suspects(Linearisation(_least_squares(noise, np.asfortranarray(x[rows]), cones)))
+    return _least_squares(noise, np.asfortranarray(x[rows]), cones)
 
 
-def absorbed_direction(problem: Problem, linear: Linearisation | None = None) -> Floats | None:
-    """Return a direction of the coefficients that the curves can absorb exactly, if any."""
+def _absorbing(problem: Problem, target: Floats, x: Floats) -> Floats | None:
+    """Return coefficients for which `target - x @ coef` or its negative has the shape, if any."""
+    for sign in 1, -1:
+        fit = _least_squares(sign * target, x, problem.cones)
+        if fit.deviance < _ABSORBED * (target @ target):
+            return sign * fit.state.coef
+    return None
+
+
+def _has_shape(problem: Problem, column: Floats) -> bool:
+    scaled = column - column[0]
+    scaled /= np.abs(scaled).max()
+    return _absorbing(problem, scaled - scaled.mean(), problem.x[:, :1]) is not None
+
+
+def absorbed_columns(
+    problem: Problem, exog: Floats, coordinates: Coordinates, linear: Linearisation | None = None
+) -> Ints | None:
+    """Return the user's columns in a combination that the curves can absorb exactly, if any."""
     size = problem.x.shape[1]
     if not problem.cones or size == 1:
         return None
@@ -71,9 +93,18 @@ def absorbed_direction(problem: Problem, linear: Linearisation | None = None) ->
     few = len(problem.y) <= _FEW_ROWS
     if linear is not None and few and not _suspects(linear).size:
         return None
-    suspects = _probe(problem)
-    if suspects.size and linear is not None and not few and not _suspects(linear).size:
+    probe = _probe(problem)
+    suspects = _suspects(Linearisation(probe))
+    if not suspects.size or (linear is not None and not few and not _suspects(linear).size):
         return None
+
+    # The probe's coefficients tend to run off along the absorbed combination, so that goes first.
+    turn = np.linalg.qr((probe.state.coef @ suspects)[:, None], mode="complete")[0]
+    suspects = suspects @ turn
+    sizes = np.abs(coordinates.to_params @ suspects[:, 0]) * coordinates.spreads
+    for column in np.argsort(-sizes)[:3]:
+        if sizes[column] and _has_shape(problem, exog[:, column]):
+            return np.array([column])
 
     # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
     # leaves all the later directions free.
@@ -81,9 +112,7 @@ def absorbed_direction(problem: Problem, linear: Linearisation | None = None) ->
     basis[1:, 1:] = np.linalg.qr(suspects[1:], mode="complete")[0]
     for place in range(1, suspects.shape[1] + 1):
         rest = basis[:, np.r_[0, place + 1 : size]]
-        for direction in basis[:, place], -basis[:, place]:
-            target = problem.x @ direction
-            fit = _least_squares(target, times(problem.x, rest), problem.cones)
-            if fit.deviance < 1e-16 * (target @ target):
-                return np.asarray(direction - rest @ fit.state.coef)
+        found = _absorbing(problem, problem.x @ basis[:, place], times(problem.x, rest))
+        if found is not None:
+            return coordinates.involved((basis[:, place] - rest @ found)[:, None])
     return None

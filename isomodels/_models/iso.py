@@ -12,7 +12,7 @@ import numpy as np
 from isomodels._formula import Design, build_design, capture_context, design_from_arrays
 from isomodels._inference.covariance import Errors
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.identify import absorbed_direction
+from isomodels._inference.identify import absorbed_columns
 from isomodels._inference.linearise import Linearisation
 from isomodels._models.base import Model
 from isomodels._models.cov_options import read_errors
@@ -245,10 +245,10 @@ class IsoModel(Model):
             raise ValueError(f"Can't fit {self._design.terms[place].name}: {error}") from None
 
     def _check_identified(self, problem: Problem, linear: Linearisation | None = None) -> None:
-        direction = absorbed_direction(problem, linear)
-        if direction is None:
+        exog = self._design.exog[self._live]
+        columns = absorbed_columns(problem, exog, self._coordinates, linear)
+        if columns is None:
             return
-        columns = self._coordinates.involved(direction[:, None])
         what = "a combination of " * (len(columns) > 1) + self._quoted(columns)
         terms = " + ".join(term.name for term in self._design.terms)
         raise ValueError(

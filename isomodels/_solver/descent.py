@@ -11,15 +11,16 @@ from isomodels._shapes.base import Face, ratio
 from isomodels._solver.backfit import Backfitting, inverse_of
 from isomodels._solver.families import Gaussian
 from isomodels._solver.iterative import NormalEquations
-from isomodels._solver.problem import Problem, State
+from isomodels._solver.problem import TOL, Problem, State
 from isomodels._solver.span import Span, cross
-from isomodels._solver.steps import exact_step
+from isomodels._solver.steps import RIDGE, exact_step
 from isomodels._types import Floats
 
 # With more coefficients than this, a dense factorisation is not even a last resort.
 MAX_DENSE = 6000
 # With fewer rows than this, the cost of a round is mostly Python's, so only their number counts.
 _MANY_ROWS = 3000
+_LEAST_RIDGE = 1e-15
 
 
 def dense_limit(n_rows: int) -> int:
@@ -47,9 +48,7 @@ class Descent:
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, self.quadratic = problem, isinstance(problem.family, Gaussian)
         self.point = Point.at(problem, state)
-        # With one curve and nothing else but its level, one sweep solves the quadratic model.
-        self._alone = len(problem.cones) == 1 and len(state.coef) == problem.constant
-        self.violation, self.stalls = np.inf, 0
+        self.violation, self.stalls, self._ridge = np.inf, 0, RIDGE
         self.node_weights = list[Floats]()
         self._linear_gram: Floats | None = None
         self._equations: NormalEquations | None = None
@@ -91,7 +90,8 @@ class Descent:
         coarse = State(state.coef, tuple(cone.coarse() for cone in problem.cones))
         if coarse.size == state.size:
             return False
-        for _ in range(0 if self._alone else 1 if self.quadratic else 2):
+        alone = len(problem.cones) == 1 and len(state.coef) == problem.constant
+        for _ in range(0 if alone else 1 if self.quadratic else 2):
             self._linearise()
             span = problem.span(coarse.faces)
             self.step_exactly(coarse, span, span.sums(self.score))
@@ -115,7 +115,12 @@ class Descent:
             worst = max(worst, imbalance, violation)
             faces.append(larger)
             gradient.append(larger.collect(score))
-        self.violation, self.gradient = float(worst / self.unit), np.concatenate(gradient)
+        before, self.violation = self.violation, float(worst / self.unit)
+        self.gradient = np.concatenate(gradient)
+        self._sluggish = self.violation > max(1e-3 * before, 1e-14)
+        if self.violation > before / 2 and self.violation < 1e-4:
+            # The ridge holds back a direction that is nearly free, as between sparse knots.
+            self._ridge = max(self._ridge / 100, _LEAST_RIDGE)
         return State(state.coef, tuple(faces))
 
     def _tightened(self, state: State) -> Point:
@@ -126,7 +131,7 @@ class Descent:
     def step_exactly(self, state: State, span: Span, gradient: Floats) -> None:
         """Take the Newton step that respects the shapes, halving it until the deviance falls."""
         gram = span.gram(self.weight, self.linear_gram)
-        step, binding = exact_step(state, gram, gradient, self.least_slack)
+        step, binding = exact_step(state, gram, gradient, self.least_slack, self._ridge)
         whole, faces = state.moved(state.flat() + step), list[Face]()
         for face, weight in zip(whole.faces, self.node_weights, strict=True):
             mine, binding = binding[: face.n_slacks], binding[face.n_slacks :]
@@ -155,7 +160,8 @@ class Descent:
             state, left = better, left - gain
             unit = max(sqrt(max(left, 0)), self.least_unit)
             pays = count == 1 or gain > 0.02 * left or 4 * state.size > len(weight)
-            done = self._alone or gain < (0.3 * self.problem.tol * unit) ** 2
+            # Beside one curve, conjugate gradients finish in a step for each linear column.
+            done = len(state.faces) == 1 or gain < (0.3 * self.problem.tol * unit) ** 2
             if done or not pays or count == 100:
                 break
         return state
@@ -193,6 +199,24 @@ class Descent:
         if self.point.deviance > best.deviance * (1 + 1e-13):
             self.point = best
         self.stalls += self.point is start
+
+    def polish(self, state: State) -> None:
+        """Go on past the tolerance if the last round crept there, and so may be far from done.
+
+        Along a direction that is nearly free, a tiny score can hide a real gain.
+        """
+        if state.size > dense_limit(len(self.problem.y)) or self.problem.tol > TOL:
+            return
+        best = self.point, self.violation
+        for _ in range(8):
+            if not self._sluggish and self.violation <= self.problem.tol:
+                break
+            self._ridge = max(self._ridge / 100, _LEAST_RIDGE)
+            self.step_exactly(state, self.problem.span(state.faces), self.gradient)
+            state = self.examine()
+            if self.violation <= self.problem.tol and self.point.deviance <= best[0].deviance:
+                best = self.point, self.violation
+        self.point, self.violation = best
 
     def advance(self, state: State) -> None:
         """Take one round's step, by the method that suits the number of coefficients."""

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from isomodels._shapes.base import Blocks, spread, width
 from isomodels._solver.problem import Problem, State
+from isomodels._solver.span import Span
 from isomodels._solver.steps import unit_diagonal
 from isomodels._types import Floats, Mask
 
@@ -52,41 +53,62 @@ def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
     return ~live & (problem.weight > 0), escapes
 
 
+def _still_directions(span: Span, live: Mask, fixed: Mask) -> Floats:
+    """Return, as columns, the directions that move none of the fixed rows."""
+    lengths = unit_diagonal(span.gram(live.astype(float)))
+    values, vectors = np.linalg.eigh(span.gram(fixed.astype(float)) / np.outer(lengths, lengths))
+    directions: Floats = vectors[:, values < 1e-6] / lengths[:, None]
+    if fixed.any() and directions.size:
+        # Cross-products lose half the digits, and a direction that is only nearly still would
+        # pass off a far optimum as an infinite one. So measure the moves themselves.
+        moves = np.linalg.qr(span.apply(directions)[fixed], mode="r")
+        _, sizes, right = np.linalg.svd(moves)
+        directions = directions @ right[np.count_nonzero(sizes > 1e-11) :].T
+    return np.asarray(directions / np.abs(directions).max(axis=0, initial=0))
+
+
+def _best_mix(gains: Floats, slacks: Floats, penalty: float) -> Floats | None:
+    """Mix directions so that many rows gain, none loses, and no slack falls."""
+    from scipy.optimize import linprog
+
+    gains = gains[np.unique(gains.round(10), axis=0, return_index=True)[1]]
+    count, free = gains.shape
+    # Each row counts up to 1. The penalty on the direction keeps it as short as it can be.
+    limits = sparse.block_array(
+        [[-gains, gains, sparse.eye_array(count)], [-slacks, slacks, None]], format="csr"
+    )
+    cost = np.concatenate([np.full(2 * free, penalty), -np.ones(count)])
+    bounds = [(0, None)] * (2 * free) + [(0, 1)] * count
+    answer = linprog(cost, limits, np.zeros(limits.shape[0]), bounds=bounds)
+    return answer.x[:free] - answer.x[free : 2 * free] if answer.success else None
+
+
 def find_drift(problem: Problem, state: State, eta: Floats) -> tuple[Mask, State] | None:
     """Look for a direction within the faces that improves some rows for ever and moves no other.
 
     Only rows that are already fitted almost perfectly can be such rows. The direction must be
     zero on the rest, which leaves a small space to search with a linear programme.
     """
-    from scipy.optimize import linprog
-
     sides, live = open_sides(problem), problem.weight > 0
     suspects = live & (sides != 0) & (np.abs(problem.family.derivatives(problem.y, eta)[0]) < 1e-3)
     if not suspects.any():
         return None
     span = problem.span(state.faces)
-    lengths = unit_diagonal(span.gram(live.astype(float)))
-    values, vectors = np.linalg.eigh(
-        span.gram(1.0 * (live & ~suspects)) / np.outer(lengths, lengths)
-    )
-    directions = vectors[:, values < 1e-12] / lengths[:, None]
-    directions /= np.abs(directions).max(axis=0, initial=0)
-    effects = span.apply(directions)[suspects] * sides[suspects, None]
-    if np.abs(effects).max(initial=0) < 1e-7:
+    directions = _still_directions(span, live, live & ~suspects)
+    gains = span.apply(directions)[suspects] * sides[suspects, None]
+    if np.abs(gains).max(initial=0) < 1e-7:
         return None
-
-    gains, slacks = np.unique(effects.round(10), axis=0), state.slack(directions).round(10)
-    count, free = gains.shape
-    # Each row counts up to 1. A light penalty on the direction keeps it as short as it can be.
-    limits = sparse.block_array(
-        [[-gains, gains, sparse.eye_array(count)], [-slacks, slacks, None]], format="csr"
-    )
-    cost = np.concatenate([np.full(2 * free, 1e-6), -np.ones(count)])
-    bounds = [(0, None)] * (2 * free) + [(0, 1)] * count
-    answer = linprog(cost, limits, np.zeros(limits.shape[0]), bounds=bounds)
-    if not answer.success:
-        return None
-    mix = answer.x[:free] - answer.x[free : 2 * free]
-    running = np.zeros(len(live), dtype=bool)
-    running[suspects] = effects @ mix > 1e-3
-    return (running, state.moved(directions @ mix)) if running.any() else None
+    for penalty in 1e-6, 1e-2:
+        if (mix := _best_mix(gains, state.slack(directions), penalty)) is None:
+            continue
+        direction = directions @ mix
+        effect = span.apply(direction)
+        running = suspects & (effect * sides > 1e-3)
+        if not running.any():
+            return None
+        # The programme has tolerances of its own, which a long direction can hide behind.
+        leak = np.abs(effect[live & ~running]).max(initial=0)
+        leak = max(leak, -state.slack(direction).min(initial=0))
+        if leak < 1e-8 * np.abs(effect[running]).min():
+            return running, state.moved(direction)
+    return None

@@ -15,6 +15,8 @@ from isomodels._types import Floats, Mask
 
 Cones = tuple[Cone[Any], ...]
 
+TOL = 1e-9
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -37,7 +39,7 @@ class Problem:
     anchors: tuple[Floats, ...] | None = None
     # For each cone, every direction that `increasing="auto"` may choose; empty if there is none.
     choices: tuple[Cones, ...] = ()
-    tol: float = 1e-9
+    tol: float = TOL
     maxiter: int = 500
 
     def predictor(self, state: State) -> Floats:

@@ -72,6 +72,9 @@ def _solve_directed(
         descent.advance(larger)
         n_iter, since_start = n_iter + 1, since_start + 1
 
+    if converged:
+        descent.polish(larger)
+    point = descent.point
     state = replace(point.state, coef=point.state.coef + origin)
     eta = point.eta + problem.offset + problem.x @ origin if descent.quadratic else point.eta
     sides, far = open_sides(problem) if bounded else eta, list[State]()

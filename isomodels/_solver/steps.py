@@ -10,7 +10,7 @@ from isomodels._types import Floats, Mask
 
 # Steps of different terms can be collinear. This ridge, relative to the diagonal, pulls towards the
 # current point and not towards zero, so it picks the shortest step and leaves the optimum alone.
-_RIDGE = 1e-9
+RIDGE = 1e-9
 # Up to this many inequalities, adding them one at a time is quicker than pivoting in blocks.
 _FEW = 24
 
@@ -29,9 +29,9 @@ def unit_diagonal(gram: Floats) -> Floats:
     return lengths
 
 
-def ridged_factor(gram: Floats) -> tuple[Floats, Floats]:
+def ridged_factor(gram: Floats, ridge: float = RIDGE) -> tuple[Floats, Floats]:
     """Add a slight ridge in place; return the lower Cholesky factor, and the ridge."""
-    squares, added, ridge = _squared_lengths(gram), 0.0, _RIDGE
+    squares, added = _squared_lengths(gram), 0.0
     while ridge < 1:
         gram.flat[:: len(gram) + 1] += (ridge - added) * squares
         factor, failed = lapack.dpotrf(gram.T, lower=1)
@@ -75,7 +75,9 @@ def _pivot(products: Floats, slack: Floats, binding: Mask) -> Floats | None:
     return None
 
 
-def exact_step(state: State, gram: Floats, gradient: Floats, least: float) -> tuple[Floats, Mask]:
+def exact_step(
+    state: State, gram: Floats, gradient: Floats, least: float, relative_ridge: float
+) -> tuple[Floats, Mask]:
     """Minimise the quadratic model over the faces, keeping every slack non-negative.
 
     Few of the inequalities bind, so this solves the dual, a non-negative least-squares problem in
@@ -83,7 +85,7 @@ def exact_step(state: State, gram: Floats, gradient: Floats, least: float) -> tu
     """
     from scipy.optimize import nnls
 
-    factor, ridge = ridged_factor(gram)
+    factor, ridge = ridged_factor(gram, relative_ridge)
 
     def divide(values: Floats, transposed: int) -> Floats:
         return np.asarray(lapack.dtrtrs(factor, values, lower=1, trans=transposed)[0])
