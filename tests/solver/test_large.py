@@ -1,0 +1,108 @@
+"""Fits too large for a general solver, checked by optimality conditions worked out afresh."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, sparse, special
+
+import isomodels as im
+from isomodels._inference.projection import Projector
+from isomodels._shapes.base import Blocks
+from isomodels._solver.solve import solve
+
+
+def simulated(n, terms, correlation, noise, family="gaussian"):
+    rng = np.random.default_rng(n + terms)
+    common = rng.normal(size=(n, 1))
+    w = np.sqrt(correlation) * common + np.sqrt(1 - correlation) * rng.normal(size=(n, terms))
+    w[:, -1] = w[:, -1].round(3)
+    x = rng.normal(size=(n, 2)) + common / 2
+    eta = x @ [0.5, -0.5] + (w[:, ::2].sum(axis=1) + np.tanh(w[:, 1::2]).sum(axis=1)) / 2
+    if family == "gaussian":
+        return eta + noise * rng.normal(size=n), x, w
+    if family == "binomial":
+        return rng.binomial(1, special.expit(eta)), x, w
+    return rng.poisson(np.exp(eta) / noise**2), x, w
+
+
+def assert_optimal(y, x, w, family="gaussian", weight=None):
+    """Check that the fit has the model's form, and that no step of any curve would improve it."""
+    model = im.IsoModel(y, x, iso=w, family=family, weights=weight)
+    sample = model._sample
+    fit = solve(sample.problem([sample.options(place) for place in range(w.shape[1])]))
+    assert fit.converged
+    coef, curves = fit.centred()
+    eta, score = sample.x @ coef, sample.weight * (y - sample.family.mean(fit.eta))
+    variance = sample.weight * (y.var() if family == "gaussian" else y.mean())
+    least = 1e-9 * np.sqrt(variance.sum() * len(y))
+    assert np.abs(score @ np.column_stack([np.ones(len(y)), x])).max() < least
+    for column, curve, escapes in zip(w.T, curves, fit.escapes, strict=True):
+        codes = np.unique(column, return_inverse=True)[1]
+        eta += curve[codes]
+        jumps, tails = np.diff(curve), np.bincount(codes, score)[::-1].cumsum()[::-1][1:]
+        assert jumps.min() >= 0
+        assert tails.max() < least
+        assert np.abs(tails[(jumps > 0) | (np.diff(escapes) != 0)]).max() < least
+    np.testing.assert_allclose(eta[fit.finite], fit.eta[fit.finite], atol=1e-9)
+    return fit
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("correlation", [0.5, 0.99, 0.9999])
+def test_correlated_terms(correlation, family):
+    assert_optimal(*simulated(5000, 3, correlation, 1, family), family)
+
+
+def test_ten_terms():
+    assert_optimal(*simulated(8000, 10, 0.5, 0.3))
+
+
+@pytest.mark.parametrize(("family", "correlation"), [("gaussian", 0.9), ("poisson", 0.5)])
+def test_thousands_of_jumps(family, correlation):
+    y, x, w = simulated(12_000, 3, correlation, 0.005, family)
+    weight = np.random.default_rng(0).uniform(0.1, 3, len(y))
+    assert assert_optimal(y, x, w, family, weight).state.size > 2000
+
+
+@pytest.mark.parametrize("n", [200, 1500, 6000])
+def test_more_steps_than_rows(n):
+    y, x, w = simulated(n, 4, 0.5, 0)
+    fit = assert_optimal(y, x, w)
+    assert fit.state.size > n
+    assert fit.deviance < 1e-16 * (y @ y)
+
+
+@pytest.mark.parametrize("increasing", [True, False])
+@pytest.mark.parametrize(("n", "noise"), [(50, 1), (2500, 0.001), (30_000, 1)])
+def test_one_term_alone_is_scipys(n, noise, increasing):
+    rng = np.random.default_rng(n)
+    w, weight = rng.permutation(n), rng.uniform(0.1, 5, n)
+    y = (w / n if increasing else -w / n) + noise * rng.normal(size=n)
+    res = im.IsoModel(y, None, iso=w, increasing=increasing, weights=weight).fit()
+    order = w.argsort()
+    expected = optimize.isotonic_regression(y[order], weights=weight[order], increasing=increasing)
+    np.testing.assert_allclose(res.fittedvalues.to_numpy()[order], expected.x, atol=1e-10)
+
+
+def test_row_order_and_units_change_nothing():
+    y, x, w = simulated(5000, 3, 0.5, 1)
+    rows = np.random.default_rng(0).permutation(len(y))
+    first = im.IsoModel(y, x, iso=w).fit()
+    second = im.IsoModel(1e6 * y[rows] + 1e9, x[rows] * 1e-3, iso=np.exp(5 * w[rows])).fit()
+    pd.testing.assert_series_equal(first.params[1:] * 1e9, second.params[1:], rtol=1e-8)
+    pd.testing.assert_series_equal(first.bse[1:] * 1e9, second.bse[1:], rtol=1e-8)
+
+
+@pytest.mark.parametrize("limit", [10, 10_000])
+def test_projections_on_collinear_blocks(limit):
+    rng = np.random.default_rng(0)
+    n, weight = 1500, rng.uniform(size=1500) * (rng.random(1500) < 0.95)
+    ranks = (np.arange(n) + 6 * rng.normal(size=(3, n))).argsort().argsort()
+    bases = [Blocks(rank // 10, n // 10) for rank in ranks]
+    matrix = sparse.hstack([sparse.csr_array(np.eye(b.size)[b.labels]) for b in bases]).toarray()
+    columns, root = rng.normal(size=(n, 2)), np.sqrt(weight)[:, None]
+    coef, _, rank, _ = np.linalg.lstsq(root * matrix, root * columns, rcond=1e-9)
+    projector = Projector(bases, weight, limit=limit)
+    assert projector.rank == rank
+    expected = root * (columns - matrix @ coef)
+    np.testing.assert_allclose(root * projector.residuals(columns), expected, atol=1e-6)
