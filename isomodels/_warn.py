@@ -11,7 +11,9 @@ Category = Literal["ConvergenceWarning", "PerfectSeparationWarning", "Estimation
 
 def warn(message: str, category: Category) -> None:
     """Issue a warning from the first line outside this package."""
-    from statsmodels.tools import sm_exceptions
+    # Importing these classes puts filters for them in front of any that the user has set.
+    with warnings.catch_warnings():
+        from statsmodels.tools import sm_exceptions
 
     inside = ("isomodels.", "functools")
     frame, level = inspect.currentframe(), 1
