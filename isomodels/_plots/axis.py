@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +17,9 @@ from isomodels._shapes.levels import difference
 from isomodels._types import Floats, Numbers
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
-_MOST_LABELS = 20
+_MOST_LABELS = 12
 # About as many letters as fit side by side under a panel.
-_LETTERS = 44
+_LETTERS = 48
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ class Scale:
         codes = np.arange(int(self.ends[0]), int(self.ends[1]) + 1)
         codes = codes[:: math.ceil(len(codes) / _MOST_LABELS)]
         labels = [plain(label) for label in self.variable.decode(codes)]
-        crowded = axis is axis.axes.xaxis and max(map(len, labels)) * len(labels) > _LETTERS
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axis.set_ticks(codes, labels, minor=False, **slant)
+        room = max(_LETTERS // len(labels), 1) if axis is axis.axes.xaxis else _LETTERS // 3
+        wrapped = [textwrap.wrap(label, room, break_long_words=False) for label in labels]
+        longest = max((len(line) for lines in wrapped for line in lines), default=0)
+        if axis is axis.axes.xaxis and (longest > room or max(map(len, wrapped)) > 3):
+            axis.set_ticks(codes, labels, rotation=40, ha="right", rotation_mode="anchor")
+        else:
+            axis.set_ticks(codes, ["\n".join(lines) for lines in wrapped])

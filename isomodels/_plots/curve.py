@@ -57,17 +57,18 @@ class CurvePanel:
         at = np.concatenate([trace.at for trace in self.traces])
         scale = Scale(self.variable, np.array([at.min(), at.max()]))
         scale.label(ax.xaxis)
-        view, count = _view(self.traces), len(self.traces)
+        view, count = _view(self.traces, scale.has_levels), len(self.traces)
         # Infinite values are drawn well outside the view, which the axes then cut off.
         far = view + 100 * np.ptp(view) * np.array([-1, 1])
+        n_rows = sum(len(trace.rows_at) for trace in self.traces)
         colours = _colours(count_drawn(ax, "curve"), count)
         for place, (trace, colour) in enumerate(zip(self.traces, colours, strict=True)):
             pen = _Pen(ax, scale, colour, far, 0.7 * ((place + 0.5) / count - 0.5))
-            pen.rows(trace, colour if self.by else GREY, 0.4 / count)
+            pen.rows(trace, colour if self.by else GREY, 0.4 / count, n_rows)
             if scale.has_levels:
                 pen.levels(trace, self.pairs)
             else:
-                pen.curve(trace, self.stepped)
+                pen.curve(trace, self.stepped, marked=len(at) <= _FEW_VALUES)
         ends = scale.place(scale.ends) + scale.has_levels * np.array([-0.4, 0.4])
         ax.update_datalim(np.column_stack([ends, view]))
         ax.autoscale_view()
@@ -90,20 +91,20 @@ def _colours(first: int, count: int) -> list[Any]:
     return [tuple(colour) for colour in mpl.colormaps["viridis"](np.linspace(0, 0.9, count))]
 
 
-def _view(traces: Sequence[Trace]) -> Floats:
-    """Return the range of heights to show: the curves, and the bands unless they flare."""
+def _view(traces: Sequence[Trace], whole: bool) -> Floats:
+    """Return the heights to show: the curves, and the bands, `whole` or without their flares."""
     heights = np.concatenate([trace.heights for trace in traces])
     limits = np.concatenate([trace.limits for trace in traces])
     finite = heights[np.isfinite(heights)]
     view = np.array([finite.min(), finite.max()]) if len(finite) else np.zeros(2)
-    if len(bounded := limits[np.isfinite(limits).all(axis=1)]):
-        reach = 1.5 * np.median(bounded[:, 1] - bounded[:, 0])
-        widest = np.array([min(bounded.min(), view[0]), max(bounded.max(), view[1])])
-        view = widest.clip(view[0] - reach, view[1] + reach)
+    widths = np.diff(limits[np.isfinite(limits).all(axis=1)])
+    reach = np.inf if whole or not widths.size else 1.5 * np.median(widths)
+    wanted = np.r_[view, limits[np.isfinite(limits)]].clip(view[0] - reach, view[1] + reach)
+    view = np.array([wanted.min(), wanted.max()])
     if view[0] == view[1]:
         view += (abs(view[0]) or 1.0) * np.array([-0.5, 0.5])
     # Leave room between the finite values and the marks for the infinite ones.
-    room = np.array([-1.0 * np.isneginf(heights).any(), np.isposinf(heights).any()])
+    room = np.array([-1, 1]) * np.isin([-np.inf, np.inf], heights)
     return np.asarray(view + 0.15 * np.ptp(view) * room)
 
 
@@ -142,12 +143,13 @@ class _Pen:
             y = np.where(np.isinf(heights), _edge(heights), np.nan)
             self._line(x, y, transform=self.ax.get_xaxis_transform(), gid="infinite", **style)
 
-    def rows(self, trace: Trace, colour: Any, width: float) -> None:
+    def rows(self, trace: Trace, colour: Any, width: float, total: int) -> None:
+        """Draw a trace's share of the `total` rows, scattered over `width` around a level."""
         x = self._x(trace.rows_at)
         if self.scale.has_levels:
             x += width * (np.random.default_rng(0).random(len(x)) - 0.5)
         if trace.residuals is not None:
-            draw_dots(self.ax, x, trace.residuals, colour)
+            draw_dots(self.ax, x, trace.residuals, colour, total)
         elif not self.scale.has_levels:
             x = np.unique(x)
             style = {"marker": 2, "ms": 5, "mew": 0.6, "mec": colour, "ls": "", "alpha": 0.5}
@@ -159,15 +161,16 @@ class _Pen:
         joined = zip(corners, list(corners)[1:], strict=False) if pairs is None else pairs
         links = [(corners[a], corners[b]) for a, b in joined if a in corners and b in corners]
         style: dict[str, Any] = {"color": self.colour, "zorder": 2}
-        self.ax.add_collection(LineCollection(links, lw=0.8, alpha=0.5, **style), autolim=False)
+        order = LineCollection(links, lw=0.8, alpha=0.5, gid="order", **style)
+        self.ax.add_collection(order, autolim=False)
         bars = np.dstack(
             [np.tile(self._x(trace.band_at)[:, None], 2), trace.limits.clip(*self.far)]
         )
         self.ax.add_collection(LineCollection(list(bars), gid="band", **style), autolim=False)
-        self._line(x, y, marker="o", ms=5, ls="", gid="curve")
+        self._line(x, y, marker="o", ms=6, mec="white", mew=0.6, ls="", gid="curve")
         self._at_edge(x, trace.heights, marker="o", ms=5, ls="", mfc="white")
 
-    def curve(self, trace: Trace, stepped: bool) -> None:
+    def curve(self, trace: Trace, stepped: bool, *, marked: bool) -> None:
         x, y, band_x, limits = (
             self._x(trace.at),
             trace.heights,
@@ -176,10 +179,10 @@ class _Pen:
         )
         style: dict[str, Any] = {"lw": 1.8, "drawstyle": "steps-post" if stepped else "default"}
         if stepped:
-            if len(x) <= _FEW_VALUES:
+            if marked:
                 style |= {"marker": "o", "ms": 3.5, "markevery": list(range(len(x)))}
             # The last step would otherwise have no width, and its band couldn't be seen.
-            end = x[-1] + 0.03 * np.ptp(self.scale.place(self.scale.ends))
+            end = x[-1] + np.ptp(self.scale.place(self.scale.ends)) / max(len(x), 30)
             x, y = np.append(x, end), np.append(y, y[-1])
             band_x = np.append(band_x, [end][: len(band_x)])
             limits = np.vstack([limits, limits[-1:]])

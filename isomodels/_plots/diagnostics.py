@@ -34,7 +34,7 @@ class _Trend:
     shown: Ints
 
     def __call__(self, ax: Axes) -> None:
-        draw_dots(ax, self.x[self.shown], self.y[self.shown])
+        draw_dots(ax, self.x[self.shown], self.y[self.shown], GREY, len(self.shown))
         ax.axhline(self.expected, color=GREY, lw=0.8, ls="--")
         n_bins = int(np.clip(np.sqrt(len(self.x)) / 2, 1, 20))
         # Equal values share a bin, so that the order of the rows plays no part.

@@ -55,6 +55,8 @@ def plain(name: object) -> str:
 def set_heading(ax: Axes, title: str, note: str) -> None:
     """Put a title over a panel, and under it a line that says how to read the panel."""
     ax.set_title(plain(title), loc="left", fontsize="medium", pad=16)
+    # A multiplier such as 1e6 would otherwise lie on the note.
+    ax.yaxis.offsetText.set_horizontalalignment("right")
     # A fit drawn over another replaces its note, as it does its title.
     for text in [text for text in ax.texts if text.get_gid() == "note"]:
         text.remove()
@@ -74,7 +76,7 @@ def thinned(n_rows: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(n_rows, _MOST_DOTS, replace=False))
 
 
-def draw_dots(ax: Axes, x: Floats, y: Floats, colour: Any = GREY) -> None:
-    """Draw rows behind the fit, the fainter the more there are."""
-    opacity = float(np.clip(7 / np.sqrt(len(x) + 1), 0.2, 0.7))
+def draw_dots(ax: Axes, x: Floats, y: Floats, colour: Any, total: int) -> None:
+    """Draw rows behind the fit, the fainter the more the panel has in `total`."""
+    opacity = float(np.clip(6.5 / np.sqrt(total), 0.2, 0.7))
     ax.scatter(x, y, s=9, color=colour, alpha=opacity, linewidths=0, zorder=1.5, gid="rows")

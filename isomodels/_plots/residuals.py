@@ -45,4 +45,5 @@ def _observations(counts: Floats) -> Ints:
     """Return each row as often as it was observed."""
     total, n_rows = counts.sum(), np.count_nonzero(counts)
     size = max(n_rows, min(round(total), _MOST_REPEATS))
-    return counts.cumsum().searchsorted((np.arange(size) + 0.5) * (total / max(size, 1)))
+    places: Floats = (np.arange(size) + 0.5) * (total / max(size, 1))
+    return counts.cumsum().searchsorted(places)

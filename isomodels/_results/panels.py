@@ -169,7 +169,9 @@ class Picture:
         )
         for variable, median in zip(term.variables[2:], medians, strict=True):
             value = variable.decode(median)[0]
-            notes.append(f"{variable.name} = {value:{'.4g' if isinstance(value, float) else ''}}")
+            notes.append(
+                f"at {variable.name} = {value:{'.4g' if isinstance(value, float) else ''}}"
+            )
         note = "; ".join(["No valid band"] * (self.alpha is not None) + notes)
         heights = self.curve._at(cells).reshape(x.shape)
         return SurfacePanel(term.name, note, label, term.variables, grids, heights, rows.columns)
