@@ -19,6 +19,7 @@ from isomodels._results.layout import Content, coefficient_rows
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.plotting import Plots
 from isomodels._results.region import Region
+from isomodels._results.stargazer import KnownToStargazer
 from isomodels._results.storage import PathLike, Record, write_record
 from isomodels._results.wald import WaldResults
 from isomodels._types import Floats
@@ -35,7 +36,7 @@ RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
 TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
 
 
-class Results(WaldResults, Plots):
+class Results(WaldResults, Plots, KnownToStargazer):
     """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
 
     # The name under which this kind of model is saved.

@@ -25,6 +25,7 @@ _LATEX = {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
+    "`": r"\`{}",
     "<": "$<$",
     ">": "$>$",
     "|": "$|$",
@@ -33,7 +34,10 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 
 
 def _latex(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
+    if _NUMBER.fullmatch(text) and text.startswith("-"):
+        return f"$-${text[1:]}"
+    # Two hyphens would be joined into a dash.
+    return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:
