@@ -16,6 +16,10 @@ import numpy as np
 
 FORMAT, VERSION = "isomodels", 1
 _DOCUMENT = "model.json"
+_FAULTS = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+    *(KeyError, TypeError, ValueError),
+)
 
 Record = tuple[dict[str, Any], dict[str, Any]]
 PathLike = str | os.PathLike[str]
@@ -27,7 +31,7 @@ def write_record(path: PathLike, meta: Mapping[str, Any], arrays: Mapping[str, A
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Can't save to {str(path)!r}: its folder doesn't exist.")
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    document = {"format": FORMAT, "version": VERSION, **meta}
+    document = {"format": FORMAT, "version": VERSION, "arrays": list(arrays), **meta}
     try:
         with draft.open("xb") as file:
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -52,9 +56,12 @@ def damaged(path: PathLike, reason: object) -> ValueError:
     )
 
 
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+
 def read_record(path: PathLike) -> Record:
     """Return the document and the arrays, after checking the version and every checksum."""
-    faults = zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -65,12 +72,9 @@ def read_record(path: PathLike) -> Record:
                 if type(version) is not int or version < 1:
                     raise ValueError(f"its version is {version!r}")
                 if version <= VERSION:
-                    return meta, {
-                        name[:-4]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-                        for name in archive.namelist()
-                        if name.endswith(".npy")
-                    }
-        except faults as error:
+                    # The archive's own list of members has no checksum, and could lose one unseen.
+                    return meta, {name: _read_array(archive, name) for name in meta["arrays"]}
+        except _FAULTS as error:
             raise damaged(path, error) from error
     raise ValueError(
         f"{str(path)!r} has format version {version}, and this isomodels reads versions up to "
