@@ -59,6 +59,7 @@ class Arm:
         self.size, self._sizes = len(self._levels), np.diff(self._edges)
         self.n_obs = float(problem.counts[rows].sum())
         self._mass, self._work = map(self._running, (self._weight, estimate.reported.weight[rows]))
+        self._far = np.inf if isinstance(self._family, Gaussian) else _FAR
         self._values = self._refit(0, self.size)
         jumps = np.flatnonzero(np.diff(self._values)) + 1
         self._bounds = np.concatenate([[0], jumps, [self.size]])
@@ -138,7 +139,7 @@ class Arm:
 
     def slope(self, lo: int, hi: int) -> float:
         """Return the curve's rise for each unit of working weight around a place; NaN if flat."""
-        finite = np.flatnonzero(np.abs(self._values) < _FAR)
+        finite = np.flatnonzero(np.abs(self._values) < self._far)
         centres, share = (self._work[1:] + self._work[:-1]) / 2, self.n_obs**-0.2 / 2
         while len(finite) and share < 2:
             first, last = np.clip(self._window(lo, hi, share) - np.array([0, 1]), *finite[[0, -1]])
@@ -173,7 +174,7 @@ class Arm:
 
     def _limit(self, rise: Callable[[float], float], node: int, side: int, cutoff: float) -> float:
         """Return `side` times a limit, given the first node that a pin on that side would move."""
-        if not 0 <= node < self.size or side * self._values[node] >= _FAR:
+        if not 0 <= node < self.size or side * self._values[node] >= self._far:
             return np.inf
         base = side * float(self._values[node])
         if not cutoff > 0:
@@ -185,7 +186,7 @@ class Arm:
         def rising(value: float) -> float:
             return float(np.sqrt(rise(side * value)) / root) if value > base else 0.0
 
-        start = base + root * scale if base > -_FAR else 0.0
+        start = base + root * scale if base > -self._far else 0.0
         return crossing(rising, 1.0, start, root * scale, tol=1e-6)
 
 

@@ -42,7 +42,7 @@ class JointModel:
         bases = [cone.rows if cone.parametric else basis for cone, basis in faces]
         self._projector = Projector(bases, linear.weight, fit.problem.x)
         span, shares = self._projector.span, fit.finite_weight / (fit.finite_weight.sum() or 1.0)
-        self._means = [pool(basis, shares) for basis in bases]
+        self._centre, self._means = shares @ fit.problem.x, [pool(own, shares) for own in bases]
         if not self._projector.dense or has_no_variance(linear, errors):
             return
         self._gram = span.gram(linear.weight)
@@ -65,10 +65,14 @@ class JointModel:
     def _chunk(self, x: Floats, points: Mapping[int, Points]) -> Floats:
         estimate, span = self._estimate, self._projector.span
         cones, own = estimate.fit.problem.cones, np.zeros(len(x))
+        values = {place: estimate.curve(place, at) for place, at in points.items()}
+        # The one finite limit of an infinite step already allows for the error in the level.
+        endless = np.any([np.isinf(own) for own in values.values()], axis=0)
+        x = x - np.outer(x[:, 0] * endless, self._centre)
         weights = np.vstack([x.T, *(np.outer(mean, x[:, 0]) for mean in self._means)])
         blocks = ratio(self._meat.diagonal(), self._gram.diagonal() ** 2)
         for place, at in points.items():
-            columns, finite = self._columns(place, at), np.isfinite(estimate.curve(place, at))
+            columns, finite = self._columns(place, at), np.isfinite(values[place])
             if not cones[place].parametric:
                 own += np.where(finite, blocks[span.slices[place]] @ columns, 0)
             counted = finite | cones[place].parametric

@@ -166,16 +166,16 @@ class Linearisation:
         influence = self.orthogonal
         return np.asarray(scores @ influence.rows @ influence.mix)
 
-    def least_share_left(self) -> tuple[float, Floats]:
-        """Return the least share of variance that a combination of X keeps in Xs, and which."""
+    def least_share_left(self, left: Floats) -> tuple[float, Floats]:
+        """Return the least share of variance that a combination of X keeps in `left`, and which."""
         skip, total = self.skip, self.weight.sum()
         if not (total and self.fit.problem.cones and self.x.shape[1] > skip):
             return 1.0, np.zeros(self.x.shape[1])
         centred = self.x - self.weight @ self.x / total
         values, vectors = np.linalg.eigh(((centred.T * self.weight) @ centred)[skip:, skip:])
         root = vectors[:, values > _LOST * total] / np.sqrt(values[values > _LOST * total])
-        left = ((self.x_smooth.T * self.weight) @ self.x_smooth)[skip:, skip:]
-        shares, combinations = np.linalg.eigh(root.T @ left @ root)
+        kept = ((left.T * self.weight) @ left)[skip:, skip:]
+        shares, combinations = np.linalg.eigh(root.T @ kept @ root)
         if not len(shares):
             return 1.0, np.zeros(self.x.shape[1])
         return float(shares[0]), np.concatenate([np.zeros(skip), root @ combinations[:, 0]])

@@ -5,16 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._inference.covariance import has_no_variance
+from isomodels._inference.projection import Projector
 from isomodels._results.fitted import Fitted
-from isomodels._types import Floats
+from isomodels._shapes.levels import position
+from isomodels._types import Floats, Ints, Mask
 from isomodels._warn import Category
 
 # The share of a combination's variance below which the curves can nearly absorb it.
 _NEARLY_ABSORBED = 0.04
 
 
-def _named(fitted: Fitted, columns: object) -> str:
-    return ", ".join(map(repr, np.array(fitted.design.exog_names, dtype=object)[columns]))  # type: ignore[call-overload]
+def _named(fitted: Fitted, columns: Ints | Mask) -> str:
+    return ", ".join(map(repr, np.array(fitted.design.exog_names, dtype=object)[columns]))
 
 
 def _involved(fitted: Fitted, directions: Floats) -> str:
@@ -85,12 +87,19 @@ def _bias(fitted: Fitted) -> list[str]:
     optimum = estimate.optimum
     if not optimum.fit.problem.cones or optimum.x.shape[1] == optimum.skip:
         return []
-    share, direction = optimum.least_share_left()
+    share, direction = optimum.least_share_left(optimum.x_smooth)
+    if _NEARLY_ABSORBED <= share < 0.5:
+        # A spline in the ranks can't follow a variable's own tails, so look again with them.
+        columns = [own for points in fitted.sample.points for own in points.columns]
+        lines = np.column_stack(
+            [position(own, np.array([own.min(), own.max()])) for own in columns]
+        )
+        left = Projector(optimum.smooth_bases, optimum.weight, lines).residuals(optimum.x)
+        share, direction = optimum.least_share_left(left)
     if share < _NEARLY_ABSORBED:
-        columns = fitted.coordinates.involved(direction[:, None])
         sizes = np.abs(to_params @ direction) * fitted.coordinates.spreads
-        columns = columns[sizes[columns] > 0.1 * sizes.max()]
-        what = "a combination of " * (len(columns) > 1) + _named(fitted, columns)
+        chief = sizes > 0.1 * sizes.max()
+        what = "a combination of " * int(chief.sum() > 1) + _named(fitted, chief)
         return [
             (
                 f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
@@ -119,7 +128,8 @@ def notes(fitted: Fitted) -> list[str]:
     if slopes and (surfaces := [term.name for term in terms if len(term.variables) > 1]):
         found.append(
             f"Beside {', '.join(surfaces)} the coefficients are consistent (Cheng 2009), but no "
-            "normal limit is proved. Their intervals rest on simulation, in which the plain ones "
-            "fell short for a column correlated with the surface's variables: use debias=True."
+            "normal limit is proved. In simulations, plain intervals for a column correlated "
+            "with the surface's variables covered as little as half the time. Those from "
+            "debias=True and method='el' held their level."
         )
     return found
