@@ -74,11 +74,16 @@ def analytic_run(rng: np.random.Generator, design: str, n: int) -> dict[str, flo
 
 def bootstrap_run(rng: np.random.Generator, design: str, n: int) -> dict[str, float]:
     model, options, truth = draw(rng, design, n)
-    seed = int(rng.integers(2**31))
-    limits = model.fit(**options).conf_int(
-        method="bootstrap", hypothesis=SLOPE, n_boot=39, seed=seed
+    res, seed = model.fit(**options), int(rng.integers(2**31))
+    # Up to 39 resamples the limits are the extremes, so a shorter run that covers settles it.
+    intervals = (
+        res.conf_int(method="bootstrap", hypothesis=SLOPE, n_boot=count, seed=seed)
+        for count in (3, 12, 39)
     )
-    return {"Bootstrap": holds(limits, truth)}
+    try:
+        return {"Bootstrap": any(holds(limits, truth) for limits in intervals)}
+    except RuntimeError:  # Too many resamples failed.
+        return {"Bootstrap": False}
 
 
 def analytic(study: Study) -> None:

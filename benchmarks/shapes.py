@@ -1,4 +1,4 @@
-"""Coverage beside each shape, coverage of smooth bands, and smooth fits' test error beside pyGAM."""
+"""Coverage beside each shape and of smooth bands, and smooth fits' test error beside pyGAM."""
 
 from __future__ import annotations
 

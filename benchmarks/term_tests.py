@@ -15,18 +15,15 @@ import isomodels as im
 
 N = 200
 DESIGNS = "plain", "auto", "unequal variances", "50 clusters", "HAC", "logit", "overdispersed"
-# For each column of the table: the null, and the true curve on [-1, 1].
-CASES = {
-    "Flat: size": ("flat", lambda w: 0 * w),
-    "Flat: power": ("flat", lambda w: 0.4 * w),
-    "Linear: size": ("linear", lambda w: w),
-    "Linear: power": ("linear", lambda w: 2 * np.maximum(w, 0) ** 2),
-    "Shape: size, flat": ("shape", lambda w: 0 * w),
-    "Shape: power": ("shape", lambda w: 1.5 * w**2),
+# For each null, a true curve on [-1, 1] under it, and one against it.
+CURVES = {
+    "flat": (lambda w: 0 * w, lambda w: 0.4 * w),
+    "linear": (lambda w: w, lambda w: 2 * np.maximum(w, 0) ** 2),
+    "shape": (lambda w: 0 * w, lambda w: 1.5 * w**2),
 }
 
 
-def run(rng: np.random.Generator, design: str) -> dict[str, float]:
+def run(rng: np.random.Generator, design: str, truth: str) -> dict[str, float]:
     """Test iso(w2) beside a column and another curve, both correlated with w2."""
     w2, other = rng.uniform(-1, 1, (2, N))
     w1 = np.where(rng.random(N) < 0.5, w2 * 0.7 + other * 0.3, other)
@@ -48,8 +45,8 @@ def run(rng: np.random.Generator, design: str) -> dict[str, float]:
     family = {"logit": "binomial", "overdispersed": "poisson"}.get(design, "gaussian")
     direction = "'auto'" if design == "auto" else "True"
     found = {}
-    for name, (null, curve) in CASES.items():
-        eta = x / 2 + h1(w1) + curve(w2)
+    for null, curves in CURVES.items():
+        eta = x / 2 + h1(w1) + curves[truth == "alternative"](w2)
         y = eta + error
         if family == "binomial":
             y = eta + rng.logistic(size=N) > 0
@@ -59,18 +56,24 @@ def run(rng: np.random.Generator, design: str) -> dict[str, float]:
         model = im.isoreg(formula, {"y": y, "x": x, "w1": w1, "w2": w2}, family=family)
         res, seed = model.fit(**options), int(rng.integers(2**31))
         # A shorter simulation is the start of a longer one, and one larger statistic settles it.
-        stages = (2, 6, 19) if "size" in name else (19,)
+        stages = (2, 6, 19) if truth == "null" else (19,)
         tests = (
             (count, res.test_term("iso(w2)", null, n_boot=count, seed=seed)) for count in stages
         )
-        found[name] = all(test.pvalue < 1.5 / (count + 1) for count, test in tests)
+        found[null] = all(test.pvalue < 1.5 / (count + 1) for count, test in tests)
     return found
 
 
-def rejections(study: Study) -> None:
-    """Rejections (%) at n = 200."""
-    study.rates(run, ["Design"], [(design,) for design in DESIGNS])
+def size(study: Study) -> None:
+    """Rejections (%) of true nulls at n = 200. The shape's is a flat curve, its hardest case."""
+    study.rates(run, ["Design", "Truth"], [(design, "null") for design in DESIGNS])
+
+
+def power(study: Study) -> None:
+    """Rejections (%) of 0.4 w as flat, of 2 max(w, 0)² as linear, and of 1.5 w² as rising."""
+    cells = [("plain", "alternative"), ("unequal variances", "alternative")]
+    study.rates(run, ["Design", "Truth"], cells)
 
 
 if __name__ == "__main__":
-    main(__doc__, rejections)
+    main(__doc__, size, power)
