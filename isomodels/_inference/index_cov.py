@@ -153,7 +153,7 @@ def least_overlap(sample: Sample, link: Link) -> float:
     # The last factor is the lower edge of the Marchenko-Pastur law.
     shape = (tangent.shape[1] - 1) / df_resid(link, 0)
     expected = float(share @ (1 - share / block)) * (1 - shape**0.5) ** 2
-    return float(np.linalg.eigvalsh((within.T * share) @ within)[0]) / expected
+    return float(np.linalg.eigvalsh((within.T * share) @ within)[0] / expected)
 
 
 def separating_columns(exog: Floats, events: Mask) -> Ints:
