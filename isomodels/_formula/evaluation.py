@@ -170,7 +170,8 @@ class Evaluator:
         invalid: list[str] = []
         watch = np.errstate(all="ignore", invalid="call", call=lambda kind, _: invalid.append(kind))
         try:
-            with warnings.catch_warnings(), watch:
+            # Recorded too, since pandas turns some warnings back on while it reads a dtype.
+            with warnings.catch_warnings(record=True), watch:
                 warnings.simplefilter("ignore")
                 return eval(program.code, scope), bool(invalid)
         except Exception as error:  # the formula is the user's code, and may raise anything
