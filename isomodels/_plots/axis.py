@@ -72,9 +72,8 @@ class Scale:
         else:
             if self._is_shifted:
                 name += f" {'−' if self.ends[0] > 0 else '+'} {abs(self.ends[0].item())}"
-            if self.ends.dtype.kind != "f":
-                steps = [1, 2, 5, 10]
-                axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=steps))
+            whole = self.ends.dtype.kind != "f"
+            axis.set_major_locator(ticker.MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]))
         axis.set_label_text(plain(name))
 
     def _label_levels(self, axis: Axis) -> None:

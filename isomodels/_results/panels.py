@@ -47,6 +47,15 @@ def _with_jumps(values: Numbers, heights: Floats, count: int) -> Ints:
     return np.unique(np.r_[jumps, jumps + 1, ends, _spread_out(values, count - 2 * len(jumps))])
 
 
+def _step_corners(picked: Ints) -> tuple[Ints, Ints]:
+    """Return the values at a band's corners, and which of the picked ones gives each its limits.
+
+    Between neighbouring values the band is level, as the curve is. Elsewhere it is a straight line.
+    """
+    taken = np.arange(len(picked)).repeat(1 + (np.diff(picked, append=-1) == 1))
+    return picked[taken] + (np.diff(taken, prepend=-1) == 0), taken
+
+
 def _evenly(values: Numbers, count: int) -> Numbers:
     """Return evenly spaced numbers from the first of some sorted values to the last."""
     steps = np.linspace(0, difference(values[-1:], values[:1])[0], count)[:-1]
@@ -78,6 +87,9 @@ class Picture:
         groups = [None] if points.group is None else np.unique(points.group).tolist()
         note, alpha = self._band_note(len(groups))
         traces = [self._trace(group, rows, alpha, len(groups)) for group in groups]
+        if self._has_levels and traces[0].residuals is None:
+            # Levels get no rug, so there is no sample of rows to speak of.
+            notes = []
         return CurvePanel(
             title=title if term.by is None else f"{title} by {term.by.name}",
             note="; ".join(filter(None, [note, *notes])),
@@ -126,22 +138,15 @@ class Picture:
         if term.spec.smooth:
             at = _evenly(at, 2 * _BAND_POINTS)
         heights = curve._at(located(at))
-        drawn = banded = corners = np.arange(len(at))
+        drawn = banded = corners = taken = np.arange(len(at))
         if self._stepped and not self._has_levels:
             drawn, banded = (_with_jumps(at, heights, size) for size in (_CURVE_POINTS, count))
-            # Between neighbouring values the band is level, as the curve is.
-            twice = 1 + (np.diff(banded, append=-1) == 1)
-            corners = banded.repeat(twice)
-            corners[twice.cumsum()[twice > 1] - 1] += 1
-        else:
-            twice = np.ones(len(at), dtype=np.intp)
-            drawn = drawn if self._has_levels else _spread_out(at, _CURVE_POINTS)
+            corners, taken = _step_corners(banded)
+        elif not self._has_levels:
+            drawn = _spread_out(at, _CURVE_POINTS)
         band_at, limits = at[:0], np.empty((0, 2))
         if alpha is not None:
-            band_at, limits = (
-                at[corners],
-                curve._limits(located(at[banded]), alpha).repeat(twice, 0),
-            )
+            band_at, limits = at[corners], curve._limits(located(at[banded]), alpha)[taken]
         label = "" if term.by is None else str(term.by.decode([group or 0])[0])
         shown = points.columns[0][rows], self._partial_residuals(rows)
         return Trace(label, at[drawn], heights[drawn], band_at, limits, *shown)
