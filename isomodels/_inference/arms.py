@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from isomodels._inference.coefficient_tests import checked
 from isomodels._inference.covariance import score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
@@ -82,7 +83,8 @@ class Arm:
             starts, values = pava(pool(nodes, weight * (y - offset)) / mass, mass)
             return values.repeat(np.diff(starts, append=size))
         chain, ones = Chain(np.arange(size), nodes, size - 1), np.ones(len(y))
-        fit = solve(Problem(y, ones[:, None], weight, offset, self._family, (chain,), ones))
+        problem = Problem(y, ones[:, None], weight, offset, self._family, (chain,), ones)
+        fit = checked(solve(problem))
         coef, (curve,) = fit.centred()
         return np.where(fit.escapes[0] == 0, coef[0] + curve, np.sign(fit.escapes[0]) * _FAR)
 
@@ -197,8 +199,9 @@ class Arms:
         problem = estimate.fit.problem
         self._estimate, self._cone = estimate, problem.cones[place]
         self._offset = problem.offset + problem.x @ estimate.coef
-        # A row that another curve sends to infinity says nothing about this one.
-        self._usable = problem.weight > 0
+        # A row that the rest of the model sends to infinity says nothing about this curve.
+        own = spread(self._cone.rows, estimate.fit.escapes[place]) != 0
+        self._usable = (problem.weight > 0) & (own | np.isfinite(estimate.fit.eta))
         for other, cone in enumerate(problem.cones):
             if other != place:
                 self._offset += spread(cone.rows, estimate.curves[other])
@@ -225,7 +228,7 @@ class Arms:
             chain, at = cone.parts[group] if isinstance(cone, Grouped) else cone, own.columns[0]
             assert isinstance(chain, Chain)
             before = count_up_to(chain.levels, at) <= chain.top
-            rising = (before & (chain.top > 0)) | chain.rises
+            rising = (before & chain.turns) | chain.rises
             for rises in True, False:
                 if (mine := rising == rises).any():
                     arm = self._arm(chain, group, rises)

@@ -11,6 +11,7 @@ from isomodels._inference.projection import Projector
 from isomodels._shapes.base import Basis, Blocks, ratio
 from isomodels._solver.families import Binomial, Gaussian
 from isomodels._solver.problem import Fit
+from isomodels._solver.span import cross
 from isomodels._types import Floats
 
 # A combination of unit-variance columns is lost when less than this share of it is left.
@@ -123,7 +124,7 @@ class Linearisation:
         size, skip, total = self.x.shape[1], self.skip, self.weight.sum()
         if not (total and np.isfinite(instruments[0]).all()):
             return Influence(np.zeros(self.x.shape), np.zeros((size, size)), np.eye(size))
-        left, values, right = np.linalg.svd(((instruments.T * self.weight) @ self.x)[skip:, skip:])
+        left, values, right = np.linalg.svd(cross(instruments, self.weight, self.x)[skip:, skip:])
         kept = values > _LOST * total
         # The level is the mean predictor over the finite rows, less the columns' part in it.
         lift, rows = np.eye(size)[:, skip:], instruments
@@ -131,7 +132,7 @@ class Linearisation:
         if skip:
             shares = self.fit.finite_weight / self.fit.finite_weight.sum()
             lift[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
-            rows = instruments.copy()
+            rows = instruments.copy(order="K")
             mix[0, 0] = 1 / total
             uniform = self.weight is self.fit.problem.weight
             rows[:, 0] = 1.0 if uniform else total * self.through_blocks(shares)
@@ -172,9 +173,9 @@ class Linearisation:
         if not (total and self.fit.problem.cones and self.x.shape[1] > skip):
             return 1.0, np.zeros(self.x.shape[1])
         centred = self.x - self.weight @ self.x / total
-        values, vectors = np.linalg.eigh(((centred.T * self.weight) @ centred)[skip:, skip:])
+        values, vectors = np.linalg.eigh(cross(centred, self.weight, centred)[skip:, skip:])
         root = vectors[:, values > _LOST * total] / np.sqrt(values[values > _LOST * total])
-        kept = ((left.T * self.weight) @ left)[skip:, skip:]
+        kept = cross(left, self.weight, left)[skip:, skip:]
         shares, combinations = np.linalg.eigh(root.T @ kept @ root)
         if not len(shares):
             return 1.0, np.zeros(self.x.shape[1])

@@ -102,6 +102,10 @@ class Face(ABC):
         """The number of inequalities."""
         return len(self.slack(self.coef))
 
+    def slack_rows(self, chosen: Mask) -> Floats:
+        """Return the chosen slacks as rows of a matrix."""
+        return np.asarray(self.slack(np.eye(len(self.coef)))[chosen])
+
     def values(self) -> Floats:
         """Return the curve at the nodes."""
         return spread(self.basis, self.coef)

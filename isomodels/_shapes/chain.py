@@ -91,6 +91,8 @@ class Chain(Cone[Steps]):
     levels: Numbers
     rows: Blocks
     top: int
+    # Whether `top` is a stated peak. It may be the first or last node, and may have no rows.
+    turns: bool = False
 
     @classmethod
     def build(cls, values: Numbers, *, increasing: bool = True, peak: float | None = None) -> Chain:
@@ -100,12 +102,8 @@ class Chain(Cone[Steps]):
         if peak is None:
             return chain
         point = np.array([int(peak) if levels.dtype.kind != "f" and peak == int(peak) else peak])
-        if not count_up_to(levels, point)[0]:
-            return replace(chain, top=0)
-        if count_up_to(levels, point, strict=True)[0] == len(levels):
-            return chain
         chain, node = chain.with_level(point)
-        return replace(chain, top=node)
+        return replace(chain, top=node, turns=True)
 
     def with_level(self, value: Numbers) -> tuple[Chain, int]:
         """Return the chain with a node at one value, rowless if it is new, and that node."""
@@ -114,18 +112,17 @@ class Chain(Cone[Steps]):
             return self, node
         levels = self.levels.astype(float) if value.dtype.kind == "f" else self.levels
         rows = Blocks(self.rows.labels + (self.rows.labels >= node), len(levels) + 1)
-        shifted = self.top >= node if self.top else False
-        top = len(levels) if self.rises else self.top + shifted
-        return Chain(np.insert(levels, node, value), rows, top), node
+        top = self.top + (self.top >= node) if self.turns else len(levels) * self.rises
+        return Chain(np.insert(levels, node, value), rows, top, self.turns), node
 
     def on_rows(self, rows: Ints) -> Chain:
         nodes, codes = distinct(np.append(self.rows.labels[rows], self.top))
-        return Chain(self.levels[nodes], Blocks(codes[:-1], len(nodes)), int(codes[-1]))
+        return Chain(self.levels[nodes], Blocks(codes[:-1], len(nodes)), int(codes[-1]), self.turns)
 
     @property
     def rises(self) -> bool:
         """Whether the curve never falls."""
-        return self.top == len(self.levels) - 1
+        return not self.turns and self.top == len(self.levels) - 1
 
     def flat(self) -> Steps:
         return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
@@ -133,7 +130,9 @@ class Chain(Cone[Steps]):
     def coarse(self) -> Steps:
         # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
         shares = (1 - np.cos(np.linspace(0, np.pi, _COARSE_STEPS, endpoint=False))) / 2
-        return self.flat().split((shares * len(self.levels)).astype(np.intp))
+        cuts = (shares * len(self.levels)).astype(np.intp)
+        # A peak without rows must not get a block to itself.
+        return self.flat().split(cuts[cuts != max(self.top, 1)])
 
     def _gains(self, face: Steps, score: Floats, weight: Floats) -> Floats:
         """Return the score of a new step after each node but the last, within its block."""
@@ -190,7 +189,7 @@ class Chain(Cone[Steps]):
         return face.split(np.concatenate(cuts)), float(violations[worst])
 
     def project(self, face: Steps, score: Floats, weight: Floats) -> Steps:
-        if not (self.rises or self.top == 0):
+        if 0 < self.top < face.n_nodes - 1:
             return face
         edges = None
         # Pooling first pays only if it leaves few pieces, as it does near a noisy optimum.
@@ -208,10 +207,10 @@ class Chain(Cone[Steps]):
             edges = live if edges is None else edges[live]
             target, score, weight = target[live], score[live], weight[live]
         target += score / weight
-        starts, coef = pava(target if self.rises else -target, weight)
+        starts, coef = pava(target if self.top else -target, weight)
         starts = starts.copy() if edges is None else edges[starts]
         starts[0] = 0
-        return Steps(starts, coef if self.rises else -coef, face.n_nodes, self.top)
+        return Steps(starts, coef if self.top else -coef, face.n_nodes, self.top)
 
     def widen(self, face: Steps, score: Floats, weight: Floats, least: float) -> Basis:
         tied = (self._gains(face, score, weight) >= -least) & (weight[1:] > 0)
@@ -243,7 +242,8 @@ class Chain(Cone[Steps]):
 
     def outside(self, points: Points) -> Mask:
         at = points.columns[0]
-        return np.asarray((at < self.levels[0]) | (at > self.levels[-1]))
+        first, last = self.levels[[self.rows.labels.min(), self.rows.labels.max()]]
+        return np.asarray((at < first) | (at > last))
 
     def smooth_basis(self, counts: Floats) -> Basis:
         return rank_spline(self.rows, counts)

@@ -62,6 +62,12 @@ class Partition(Face):
     def slack(self, coef: Floats) -> Floats:
         return coef[self.upper] - coef[self.lower]
 
+    def slack_rows(self, chosen: Mask) -> Floats:
+        lower, upper = self.lower[chosen], self.upper[chosen]
+        rows, each = np.zeros((len(lower), len(self.coef))), np.arange(len(lower))
+        rows[each, lower], rows[each, upper] = -1, 1
+        return rows
+
     def moved(self, coef: Floats) -> Partition:
         return replace(self, coef=coef)
 

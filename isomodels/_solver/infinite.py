@@ -44,6 +44,9 @@ def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
                 held = cone.closure(holding, upward=side < 0)
                 if held is None or not (free := occupied & ~held).any():
                     continue
+                if side < 0:
+                    # A peak without rows sinks with the rest of its curve.
+                    free |= ~held & (np.bincount(labels, minlength=size) == 0)
                 running = cone.closure(free, upward=side > 0)
                 escapes[place][running & (escapes[place] == 0)] = side * rank
                 peeled |= live & (spread(cone.rows, free.astype(float)) > 0)

@@ -13,6 +13,7 @@ from itertools import product
 from math import prod
 
 import numpy as np
+from scipy import special
 
 from isomodels._solver.descent import MAX_DENSE, Descent, dense_limit
 from isomodels._solver.families import Gaussian
@@ -25,14 +26,27 @@ _ALL_DIRECTIONS_UP_TO = 64
 
 
 def _cold_start(problem: Problem) -> State:
-    coef = np.zeros(problem.x.shape[1])
-    total = problem.weight.sum()
+    coef, family, weight = np.zeros(problem.x.shape[1]), problem.family, problem.weight
+    total = weight.sum()
     if problem.constant and total:
-        family, offset = problem.family, problem.weight @ problem.offset / total
-        mean = problem.weight @ problem.y / total
+        mean, offset = weight @ problem.y / total, weight @ problem.offset / total
+        if family.name == "poisson" and problem.offset.any():
+            # Newton's method comes down an exponential by only 1 a step, so start below it.
+            offset = special.logsumexp(problem.offset, b=weight / total)
         if family.floor < mean < family.ceiling:
             coef[0] = family.link(np.array([mean]))[0] - offset
     return State(coef, tuple(cone.flat() for cone in problem.cones))
+
+
+def _better_start(problem: Problem, warm: State) -> State:
+    """Return the warm start, unless it is so far out that a cold one is better."""
+    if isinstance(problem.family, Gaussian):
+        return warm
+    eta = problem.predictor(warm)
+    if np.abs(eta).max(initial=0) < 20:
+        return warm
+    cold = _cold_start(problem)
+    return cold if problem.deviance(problem.predictor(cold)) < problem.deviance(eta) else warm
 
 
 def _solve_directed(
@@ -40,7 +54,7 @@ def _solve_directed(
 ) -> Fit:
     aside, escapes = peel_ends(problem)
     working = replace(problem, weight=problem.weight * ~aside) if aside.any() else problem
-    state = start or _cold_start(working)
+    state = _cold_start(working) if start is None else _better_start(working, start)
     origin = np.zeros(len(state.coef))
     if isinstance(problem.family, Gaussian):
         # Taking the start off the response once keeps a large mean out of every later rounding.

@@ -47,7 +47,7 @@ def _constraint_rows(state: State, chosen: Mask, size: int) -> Floats:
     for face, own in zip(state.faces, state.slices, strict=True):
         mine = chosen[seen : seen + face.n_slacks]
         if count := int(np.count_nonzero(mine)):
-            rows[done : done + count, own] = face.slack(np.eye(len(face.coef)))[mine]
+            rows[done : done + count, own] = face.slack_rows(mine)
         done, seen = done + count, seen + len(mine)
     return rows
 

@@ -15,12 +15,12 @@ FAMILIES = ["gaussian", "logit", "poisson"]
 SETTLED = [shape for shape in SHAPES if shape not in ("auto", "surface")]
 
 
-def assert_least(fit, programme, rows, targets):
+def assert_least(fit, programme, rows, targets, eta):
+    """Compare deviances; `eta` is the fit's predictor on the programme's rows."""
     programme = replace(programme, rows=np.atleast_2d(rows), targets=np.atleast_1d(targets))
     least = programme.least()
-    if fit.deviance < least - 1e-6 and not fit.finite.all():
+    if fit.deviance < least - 1e-6 and np.isinf(eta).any():
         # The reference stopped short of an infimum at infinity, if those rows can get there.
-        eta = np.append(fit.eta, np.zeros(len(programme.y) - len(fit.eta)))
         assert programme.runs_off(eta)
         least = programme.on_rows(np.isfinite(eta)).least()
     assert fit.converged
@@ -41,7 +41,8 @@ def test_pinned_point(seed, family):
     x0 = case.model()._coordinates.whiten(programme.values[-1:, : len(case.linear) + 1])[0]
     pin = Pin(solve(case.problem()), x0, np.array([at]))
     for value in rng.normal(size=2) * 1.5:
-        assert_least(pin.solve(value), programme, programme.values[-1], value)
+        fit = pin.solve(value)
+        assert_least(fit, programme, programme.values[-1], value, np.append(fit.eta, value))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -58,7 +59,7 @@ def test_restricted_slopes(seed, family):
     fit = None
     for targets in rng.normal(size=(2, len(rows))):
         fit = restriction.solve(targets, fit)
-        assert_least(fit, programme, rows, targets)
+        assert_least(fit, programme, rows, targets, fit.eta)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -69,8 +70,9 @@ def test_restricted_intercept(seed, family):
     if not fit.finite.any():
         return
     # The intercept is the level once the curves are centred on the finite rows.
-    programme = Programme.build(case, case.live[fit.finite])
+    programme = Programme.build(case).on_rows(fit.finite)
     row = programme.weight @ programme.values / programme.weight.sum()
     row[1 : size + 1] = 0
     restriction = Restriction.build(fit, case.model()._coordinates.to_params[:1])
-    assert_least(restriction.solve(np.array([0.3])), programme, row, 0.3)
+    found = restriction.solve(np.array([0.3]))
+    assert_least(found, programme, row, 0.3, found.eta[fit.finite])
