@@ -24,7 +24,8 @@ def binary_run(rng: np.random.Generator, link: str, n: int, levels: int | str) -
         grid = np.linspace(-1, 1, levels)
         z, points = rng.choice(grid, n), grid[((points + 1) / 2 * (levels - 1)).round().astype(int)]
     data = {"y": rng.random(n) < MEANS[link](x / 2 + z), "x": x, "z": z}
-    res = im.isoreg("y ~ x + iso(z)", data, link=link).fit()
+    model = im.isoreg("y ~ x + iso(z)", data, link=link)
+    res = model.fit()
 
     def accepts(x0: float, z0: np.ndarray) -> bool:
         return res.lr_test_point({"x": x0, "z": z0}, x0 / 2 + z0, which="linear").pvalue >= 0.05
@@ -32,6 +33,7 @@ def binary_run(rng: np.random.Generator, link: str, n: int, levels: int | str) -
     return {
         "β, Wald": holds(res.conf_int().loc["x"], 0.5),
         "β, LR": res.lr_test({"x": 0.5}).pvalue >= 0.05,
+        "β, debiased": holds(model.fit(debias=True).conf_int().loc["x"], 0.5),
         "Mean at x = 0": accepts(0, points[:1]),
         "Mean at x = 2": accepts(2, points[:1]),
         "Two points jointly": accepts(0, points[1:]),

@@ -29,7 +29,9 @@ from isomodels._warn import warn
 def checked(fit: Fit) -> Fit:
     """Return a restricted fit, with a warning if it stopped short."""
     if not fit.converged:
-        message = "A fit under the hypothesis did not converge, so the result is approximate."
+        message = (
+            "A fit under the hypothesis did not converge, so the result is approximate or NaN."
+        )
         warn(message, "ConvergenceWarning")
     return fit
 
@@ -62,6 +64,10 @@ class RefittingTest(ABC):
 
         def signed_root(value: float) -> float:
             outcome, side = self.signed(np.array([value]))
+            if self._last is not None and not self._last.converged:
+                # A limit found past a fit that failed would only look right.
+                self._last = None
+                return np.nan
             return float(np.copysign(outcome.z, side))
 
         scale = self.estimate.cov.errors_of(self.rows)[0]

@@ -68,7 +68,8 @@ class JointModel:
         values = {place: estimate.curve(place, at) for place, at in points.items()}
         # The one finite limit of an infinite step already allows for the error in the level.
         endless = np.any([np.isinf(own) for own in values.values()], axis=0)
-        x = x - np.outer(x[:, 0] * endless, self._centre)
+        if endless.any():
+            x = x - np.outer(x[:, 0] * endless, self._centre)
         weights = np.vstack([x.T, *(np.outer(mean, x[:, 0]) for mean in self._means)])
         blocks = ratio(self._meat.diagonal(), self._gram.diagonal() ** 2)
         for place, at in points.items():

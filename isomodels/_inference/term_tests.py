@@ -25,6 +25,7 @@ from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints
 
 NULLS = ("flat", "linear", "shape")
+_NO_FREEDOM = "The test needs residual degrees of freedom, and the fit leaves none."
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ def _simulate(plan: _Plan, rng: np.random.Generator) -> float:
 def _as_least_squares(pair: _Pair) -> _Pair:
     """Return the weighted least-squares problems of one scoring step from the null's fit."""
     linear = Linearisation(solve(pair.null))
+    if not linear.weight.any():
+        raise ValueError(_NO_FREEDOM)
     eta = np.where(linear.fit.finite, linear.fit.eta, 0.0)
     y = eta + ratio(linear.scores, linear.weight)
     return pair.with_rows(y=y, weight=linear.weight, family=GAUSSIAN)
@@ -139,7 +142,7 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
         eta = _flattened(fits[0], place)
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
     if not noise.df_resid:
-        raise ValueError("The test needs residual degrees of freedom, and the fit leaves none.")
+        raise ValueError(_NO_FREEDOM)
     plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)
     if errors.robust:
         residuals = ratio(noise.scores, noise.weight)
