@@ -87,20 +87,29 @@ class IndexTests(Results):
 
     def _restrictions(self, h: Any) -> Hypothesis:
         hypothesis = super()._restrictions(h)
-        self._refuse_whole(hypothesis.rows)
+        self._check_joint(hypothesis.rows)
         return hypothesis
 
     def _test(self, method: str, rows: Floats, options: Options) -> Test:
         if method == "wald":
-            self._refuse_whole(rows)
+            self._check_joint(rows)
         return super()._test(method, rows, options)
 
-    def _refuse_whole(self, rows: Floats) -> None:
+    def _check_joint(self, rows: Floats) -> None:
+        """Refuse a Wald test that has no meaning, and warn of one that has too few resamples."""
         if len(rows) == len(self._names):
             raise ValueError(
                 f"Unit length leaves {len(rows) - 1} of the {len(rows)} coefficients free, so a "
                 "Wald test can't restrict them all. Leave one out, or test the whole direction "
                 "with el_test (method='el')."
+            )
+        # Noise in a q by q covariance from B draws inflates the statistic by about B / (B - q).
+        options, needed = self._fitted.options, 20 * len(rows)
+        if options.cov_type == "bootstrap" and len(rows) >= 5 and options.n_boot < needed:
+            warn(
+                f"With {options.n_boot} resamples, a Wald test of {len(rows)} restrictions rejects "
+                f"too often. Fit with n_boot={needed} or more, or use el_test.",
+                "EstimationWarning",
             )
 
     def _bootstrap(self, rows: Floats, alpha: float, options: Options) -> Floats:

@@ -128,6 +128,14 @@ def test_wald_tests_agree_with_each_other(res):
     np.testing.assert_allclose([lower, upper], wald, atol=(upper - lower) / 4)
 
 
+def test_many_restrictions_need_many_resamples():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(100, 6))
+    res = im.SingleIndexModel(x.sum(axis=1) + rng.normal(size=100), x).fit(n_boot=19)
+    with pytest.warns(EstimationWarning, match="n_boot=100"):
+        res.wald_test(np.eye(6)[:5])
+
+
 def test_least_squares_has_no_standard_errors(res):
     least = res.model.fit("ls")
     with pytest.warns(EstimationWarning, match="no known limit law"):
