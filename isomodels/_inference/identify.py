@@ -52,15 +52,15 @@ def _least_squares(y: Floats, x: Floats, cones: Cones) -> Fit:
     return solve(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones))
 
 
-def _probe(problem: Problem) -> Fit:
-    """Fit noise on a few of the rows.
+def _probe(problem: Problem, size: int) -> Fit:
+    """Fit noise on some of the rows: about `size` of them, and as many again by their leverage.
 
-    Noise has few steps, and what is identified on some of the rows is identified on all. Rows are
-    drawn partly by their leverage, so that a rare dummy's are among them.
+    Noise has few steps, and what is identified on some of the rows is identified on all. Drawing
+    by leverage brings in the rows of a rare dummy.
     """
     rng, x = np.random.default_rng(0), problem.x
     chances = np.einsum("ij,ij->i", x, x)
-    chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * x.shape[1])
+    chances = (chances / chances.sum() + 1 / len(x)) * size
     rows = (rng.random(len(x)) < chances).nonzero()[0]
     cones = tuple(cone.on_rows(rows) for cone in problem.cones)
     noise = rng.standard_normal(len(rows))
@@ -93,9 +93,15 @@ def absorbed_columns(
     few = len(problem.y) <= _FEW_ROWS
     if linear is not None and few and not _suspects(linear).size:
         return None
-    probe = _probe(problem)
+    rows = max(200, 20 * (size + sum(len(cone.flat().coef) for cone in problem.cones)))
+    probe = _probe(problem, rows)
     suspects = _suspects(Linearisation(probe))
-    if not suspects.size or (linear is not None and not few and not _suspects(linear).size):
+    if suspects.size and linear is not None and not few and not _suspects(linear).size:
+        return None
+    if suspects.size and rows < len(problem.y):
+        probe = _probe(problem, 8 * rows)
+        suspects = _suspects(Linearisation(probe))
+    if not suspects.size:
         return None
 
     # The probe's coefficients tend to run off along the absorbed combination, so that goes first.

@@ -14,13 +14,15 @@ from isomodels._solver.iterative import NormalEquations
 from isomodels._solver.problem import TOL, Problem, State
 from isomodels._solver.span import Span, cross
 from isomodels._solver.steps import RIDGE, exact_step
-from isomodels._types import Floats
+from isomodels._types import Floats, Mask
 
 # With more coefficients than this, a dense factorisation is not even a last resort.
 MAX_DENSE = 6000
 # With fewer rows than this, the cost of a round is mostly Python's, so only their number counts.
 _MANY_ROWS = 3000
 _LEAST_RIDGE = 1e-15
+# Deviances within this factor can't be told apart.
+_ROUNDING = 1 + 1e-13
 
 
 def dense_limit(n_rows: int) -> int:
@@ -48,7 +50,7 @@ class Descent:
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, self.quadratic = problem, isinstance(problem.family, Gaussian)
         self.point = Point.at(problem, state)
-        self.violation, self.stalls, self._ridge = np.inf, 0, RIDGE
+        self.violation, self._stalls, self._ridge = np.inf, 0, RIDGE
         self.node_weights = list[Floats]()
         self._linear_gram: Floats | None = None
         self._equations: NormalEquations | None = None
@@ -128,15 +130,18 @@ class Descent:
         faces = tuple(face.tightened(self.least_slack, weight) for face, weight in pairs)
         return Point.at(self.problem, State(state.coef, faces))
 
+    def _merged(self, state: State, tight: Mask) -> State:
+        faces = list[Face]()
+        for face, weight in zip(state.faces, self.node_weights, strict=True):
+            mine, tight = tight[: face.n_slacks], tight[face.n_slacks :]
+            faces.append(face.merged(mine, face.collect(weight)) if mine.any() else face)
+        return State(state.coef, tuple(faces))
+
     def step_exactly(self, state: State, span: Span, gradient: Floats) -> None:
         """Take the Newton step that respects the shapes, halving it until the deviance falls."""
         gram = span.gram(self.weight, self.linear_gram)
         step, binding = exact_step(state, gram, gradient, self.least_slack, self._ridge)
-        whole, faces = state.moved(state.flat() + step), list[Face]()
-        for face, weight in zip(whole.faces, self.node_weights, strict=True):
-            mine, binding = binding[: face.n_slacks], binding[face.n_slacks :]
-            faces.append(face.merged(mine, face.collect(weight)) if mine.any() else face)
-        trial = self._tightened(State(whole.coef, tuple(faces)))
+        trial = self._tightened(self._merged(state.moved(state.flat() + step), binding))
         while not (self.quadratic or self._improves(trial)):
             step /= 2
             trial = self._tightened(state.moved(state.flat() + step))
@@ -174,31 +179,53 @@ class Descent:
                 self.point = trial
                 return
 
-    def step_iteratively(self, state: State) -> None:
-        """Take a rough Newton step. If merging the blocks that cross spoils it, take another."""
-        start, best, gradient = self.point, self.point, self.gradient
+    def _rough_step(self, state: State, gradient: Floats | None) -> tuple[Floats, float]:
+        """Return a Newton step that ignores the inequalities, and the gain that it promises."""
+        span = self.problem.span(state.faces)
+        gradient = span.sums(self.score) if gradient is None else gradient
         # Once the blocks have settled, one accurate step saves several rounds.
         rtol = 1e-2
         if self.violation < 1e-4:
             rtol = min(max(0.1 * self.problem.tol / self.violation, 1e-6), rtol)
-        for attempt in range(12):
-            span = self.problem.span(state.faces)
-            if attempt:
-                self._linearise()
-                gradient = span.sums(self.score)
-            like = self._equations if self.quadratic else None
-            self._equations = NormalEquations(span, self.weight, like)
-            step, _ = self._equations.solve(gradient, rtol, 200)
-            if not attempt:
-                enough = start.deviance - step @ gradient / 2
+        like = self._equations if self.quadratic else None
+        self._equations = NormalEquations(span, self.weight, like)
+        step, _ = self._equations.solve(gradient, rtol, 200)
+        return step, float(step @ gradient)
+
+    def step_boldly(self, state: State) -> bool:
+        """Take rough steps, each time merging all that crosses; say whether they did any good."""
+        start = best = self.point
+        step, promised = self._rough_step(state, self.gradient)
+        for _ in range(12):
             self.point = self._tightened(state.moved(state.flat() + step))
-            best = min(self.point, best, key=lambda point: point.deviance)
-            state = self.point.state
-            if state.size == span.size or self.point.deviance < enough * (1 + 1e-14):
+            if self.point.deviance < best.deviance * _ROUNDING:
+                best = self.point
+            kept_promise = self.point.deviance < (start.deviance - promised / 2) * _ROUNDING
+            if kept_promise or self.point.state.size == state.size:
                 break
-        if self.point.deviance > best.deviance * (1 + 1e-13):
-            self.point = best
-        self.stalls += self.point is start
+            state = self.point.state
+            self._linearise()
+            step, _ = self._rough_step(state, None)
+        self.point = best
+        return best.deviance < (start.deviance - promised / 100) * _ROUNDING
+
+    def step_carefully(self, state: State) -> None:
+        """Take back the new generators that a rough step moves the wrong way, until none is left.
+
+        A short enough step must then lower the deviance (Lawson and Hanson 1974).
+        """
+        self._linearise()
+        while True:
+            here, (step, promised) = state.flat(), self._rough_step(state, None)
+            wrong = (state.slack(here) <= self.least_slack) & (state.slack(step) < 0)
+            if not wrong.any():
+                break
+            state = self._merged(state, wrong)
+        for share in 0.5 ** np.arange(30):
+            trial = self._tightened(state.moved(here + share * step))
+            if trial.deviance < (self.point.deviance - share * promised / 4) * _ROUNDING:
+                self.point = trial
+                return
 
     def polish(self, state: State) -> None:
         """Go on past the tolerance if the last round crept there, and so may be far from done.
@@ -221,15 +248,17 @@ class Descent:
     def advance(self, state: State) -> None:
         """Take one round's step, by the method that suits the number of coefficients."""
         size, n_rows = state.size, len(self.problem.y)
-        if size <= (MAX_DENSE if self.stalls > 1 else dense_limit(n_rows)):
+        if size <= (MAX_DENSE if self._stalls > 8 else dense_limit(n_rows)):
             self.step_exactly(state, self.problem.span(state.faces), self.gradient)
             return
         before = self.point.deviance
-        if self.problem.anchors is None and (4 * size > n_rows or self.stalls):
+        if self.problem.anchors is None and 4 * size > n_rows:
             self.sweep()
             if self.point.deviance < 0.8 * before:
                 return
             state = self.examine()
             if self.violation <= self.problem.tol:
                 return
-        self.step_iteratively(state)
+        if not self.step_boldly(state):
+            self._stalls += 1
+            self.step_carefully(self.examine())

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import isomodels as im
+from isomodels._solver import descent
 from isomodels._solver.restrict import Pin, Restriction
 from isomodels._solver.solve import solve
 from solver.cases import SHAPES, Case, Term, random_case, random_shapes
@@ -38,6 +39,18 @@ def test_a_peak_without_rows_sinks_with_its_group(peak):
     data = {"w": [1, 2, 3, 4] * 2, "g": list("aaaabbbb"), "y": [0, 0, 0, 0, 1, 2, 2, 1]}
     res = im.isoreg(f"y ~ iso(w, by=g, peak={peak})", data, family="poisson").fit()
     assert res.predict({"w": [2.7, 10], "g": "a"}).tolist() == [0, 0]
+
+
+def test_curvature_beside_many_steps_needs_no_factorisation(monkeypatch):
+    w, v, x, noise = np.random.default_rng(0).normal(size=(4, 1500))
+    data = pd.DataFrame({"w": w, "v": v + w, "x": x, "weight": 1.0, "shift": 0.0})
+    data["y"] = np.exp(w) + data.v + x + 0.01 * noise
+    problem = Case(data, [Term(["w"], "convex", (None,)), Term(["v"])], ["x"]).problem()
+    expected = solve(problem).deviance
+    monkeypatch.setattr(descent, "MAX_DENSE", 0)
+    fit = solve(problem)
+    assert fit.converged
+    assert fit.deviance == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_restriction_far_from_the_estimate():

@@ -1,0 +1,369 @@
+"""Time and memory, as ratios to other packages on the same data: the tables of docs/speed.md.
+
+    python benchmarks/speed.py                  every table
+    python benchmarks/speed.py fits --only ten  one table, and its rows that hold a word
+
+Times are CPU seconds on one BLAS thread, the best of several runs that alternate with the peer's.
+Each row has a fresh process, since what ran before changes the cost of fresh memory. Ours runs
+from the formula to the standard errors. Needs the `bench` extra, and a Unix for `resource`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import multiprocessing
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from _study import header, row
+from scipy import sparse, special
+
+import isomodels as im
+
+Task = Callable[[], Any]
+Cells = list[str]
+LINEAR = [f"x{j}" for j in range(5)]
+CURVES = (lambda w: w, lambda w: np.tanh(2 * w), lambda w: w**3 / 5)
+_SPACES = itertools.count()
+
+
+@dataclass(frozen=True)
+class Case:
+    """Five linear columns and some rising curves, all correlated through one common factor."""
+
+    n: int
+    family: str = "gaussian"
+    terms: int = 3
+    correlation: float = 0.5
+    noise: float = 1.0
+    dummies: int = 0
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the curves' variables."""
+        return [f"w{j}" for j in range(self.terms)]
+
+    def frame(self) -> pd.DataFrame:
+        """Simulate the data."""
+        rng, n, data = np.random.default_rng(0), self.n, {}
+        common, eta = rng.normal(size=n), np.zeros(n)
+        for name, curve in zip(self.variables, itertools.cycle(CURVES)):
+            own = np.sqrt(1 - self.correlation) * rng.normal(size=n)
+            data[name] = np.sqrt(self.correlation) * common + own
+            eta += curve(data[name])
+        for name, slope in zip(LINEAR, itertools.cycle((0.5, -0.5))):
+            data[name] = rng.normal(size=n) + common / 2
+            eta += slope * data[name]
+        if self.dummies:
+            codes = rng.integers(self.dummies + 1, size=n)
+            data["g"] = pd.Categorical(codes)
+            eta += rng.normal(size=self.dummies + 1)[codes]
+        if self.family == "binomial":
+            data["y"] = rng.binomial(1, special.expit(eta / 2))
+        elif self.family == "poisson":
+            data["y"] = rng.poisson(np.exp(eta.clip(-9, 9) / 4))
+        else:
+            data["y"] = eta + self.noise * rng.normal(size=n)
+        return pd.DataFrame(data, copy=False)
+
+    def formula(self, term: str) -> str:
+        """Return the formula with each curve written as `term`."""
+        linear = LINEAR + ["g"] * bool(self.dummies)
+        return "y ~ " + " + ".join(linear + [term.format(name) for name in self.variables])
+
+    def ours(self, data: pd.DataFrame) -> Any:
+        """Fit the curves."""
+        return fit(self.formula("iso({})"), data, self.family)
+
+    def statsmodels(self, data: pd.DataFrame) -> Any:
+        """Fit straight lines in their place."""
+        import statsmodels.api as sm
+
+        if self.family == "gaussian":
+            return sm.OLS.from_formula(self.formula("{}"), data).fit().bse
+        family = getattr(sm.families, self.family.title())()
+        return sm.GLM.from_formula(self.formula("{}"), data, family=family).fit().bse
+
+
+def fit(formula: str, data: pd.DataFrame, family: str = "gaussian") -> Any:
+    # A formula of its own each time, so that no run gains from an earlier one's parsing.
+    res = im.isoreg(formula + " " * next(_SPACES), data, family=family).fit()
+    _ = res.bse
+    return res
+
+
+def seconds(*tasks: Task, budget: float = 4.0) -> list[float]:
+    """Return each task's least CPU time, over at least three rounds unless they are very slow."""
+    rounds: list[list[float]] = []
+    while len(rounds) < 40 and np.sum(rounds) < budget * (5 if len(rounds) < 3 else 1):
+        rounds.append([])
+        for task in tasks:
+            start = time.process_time()
+            task()
+            rounds[-1].append(time.process_time() - start)
+    return list(np.min(rounds, axis=0))
+
+
+def traced(task: Task) -> tuple[Any, float]:
+    """Return a task's result, and the most that it had allocated at once, in MB."""
+    tracemalloc.start()
+    result = task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, peak / 1e6
+
+
+def peak_gb() -> float:
+    scale = 1e9 if sys.platform == "darwin" else 1e9 / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def compare(ours: Task, peer: Task) -> Cells:
+    mine, theirs = seconds(ours, peer)
+    (res, memory), their_memory = traced(ours), traced(peer)[1]
+    sizes = 1e3 * mine, 1e3 * theirs, mine / theirs, memory, memory / their_memory
+    return [*map(figure, sizes), f"{res.deviance:.9g}", f"{res.kkt_violation:.0e}"]
+
+
+def against_statsmodels(case: Case) -> Cells:
+    data = case.frame()
+    return compare(lambda: case.ours(data), lambda: case.statsmodels(data))
+
+
+def against_scikit_learn(n: int) -> Cells:
+    from sklearn.isotonic import IsotonicRegression
+
+    data = Case(n, terms=1).frame()
+    return compare(
+        lambda: fit("y ~ iso(w0)", data), lambda: IsotonicRegression().fit(data.w0, data.y)
+    )
+
+
+def by_clarabel(data: pd.DataFrame, orders: Sequence[tuple[Any, Any, Any]]) -> float:
+    """Return the least sum of squares; each term is its rows' nodes and its edges' two ends."""
+    import cvxpy as cp
+
+    fitted, limits = data[LINEAR].to_numpy() @ cp.Variable(len(LINEAR)), []
+    for nodes, lower, upper in orders:
+        curve = cp.Variable(nodes.max() + 1)
+        fitted += curve[nodes]
+        limits.append(curve[lower] <= curve[upper])
+    loss = cp.sum_squares(data.y.to_numpy() - fitted)
+    return cp.Problem(cp.Minimize(loss), limits).solve(cp.CLARABEL)
+
+
+def beside(ours: Task, peer: Task) -> Cells:
+    """Compare with a peer that returns its sum of squares."""
+    reached = []
+    mine, theirs = seconds(ours, lambda: reached.append(peer()))
+    times = figure(1e3 * mine), figure(1e3 * theirs), f"{mine / theirs:.2g}"
+    res = ours()
+    return [*times, f"{res.deviance:.9g}", f"{reached[0]:.9g}", f"{res.kkt_violation:.0e}"]
+
+
+def against_clarabel(n: int) -> Cells:
+    case = Case(n)
+    data, steps = case.frame(), np.arange(n - 1)
+    ranks = [data[name].to_numpy().argsort().argsort() for name in case.variables]
+    orders = [(own, steps, steps + 1) for own in ranks]
+    return beside(lambda: case.ours(data), lambda: by_clarabel(data, orders))
+
+
+def against_pygam(n: int) -> Cells:
+    from pygam import LinearGAM, l, s
+
+    case = Case(n)
+    data = case.frame()
+
+    def peer() -> float:
+        terms = l(0) + l(1) + l(2) + l(3) + l(4)
+        for place in 5, 6, 7:
+            terms += s(place, constraints="monotonic_inc")
+        x = data[LINEAR + case.variables].to_numpy()
+        return float(((data.y - LinearGAM(terms).fit(x, data.y).predict(x)) ** 2).sum())
+
+    return beside(lambda: case.ours(data), peer)
+
+
+SURFACE = f"y ~ {' + '.join(LINEAR)} + iso(w0, w1)"
+
+
+def surface_against_clarabel(n: int) -> Cells:
+    data = Case(n, terms=2).frame()
+    # Clarabel is given the order for free, and only those edges that no others imply.
+    points = data[["w0", "w1"]].to_numpy()
+    below = sparse.csr_array((points[:, None] < points).all(axis=2))
+    order = (np.arange(n), *(below > below @ below).nonzero())
+    return beside(lambda: fit(SURFACE, data), lambda: by_clarabel(data, [order]))
+
+
+def in_fits(method: str, case: Case) -> Cells:
+    data, grid = case.frame(), np.linspace(-2, 2, 100)
+    methods: dict[str, Callable[[Any], Any]] = {
+        "lr": lambda res: res.conf_int(method="lr", hypothesis="x0"),
+        "el": lambda res: res.conf_int(method="el", hypothesis="x0"),
+        "band": lambda res: res.terms["iso(w0)"].conf_int(grid),
+        "summary": lambda res: str(res.summary()),
+    }
+    # Results remember what they have worked out, so each run gets new ones.
+    fresh: list[Any] = []
+    one, extra = seconds(
+        lambda: fresh.append(case.ours(data)), lambda: methods[method](fresh.pop())
+    )
+    return [figure(1e3 * extra), figure(1e3 * one), figure(extra / one)]
+
+
+def importing() -> Cells:
+    def cost(module: str) -> float:
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    mine, theirs = np.min([(cost("isomodels"), cost("formulaic")) for _ in range(9)], axis=0)
+    return [figure(1e3 * mine), figure(1e3 * theirs), figure(mine / theirs)]
+
+
+def growth(case: Case, formula: str | None = None) -> Cells:
+    data, last = case.frame(), {}
+
+    def task() -> None:
+        res = fit(formula or case.formula("iso({})"), data)
+        last.update(deviance=res.deviance, kkt=res.kkt_violation)
+
+    (taken,) = seconds(task)
+    return [figure(taken), figure(peak_gb()), f"{last['deviance']:.9g}", f"{last['kkt']:.0e}"]
+
+
+def refusal(formula: str, n: int) -> Cells:
+    data = Case(n).frame().assign(id=np.arange(n))
+    resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+    start = time.process_time()
+    try:
+        fit(formula, data)
+    except ValueError as error:
+        return [figure(time.process_time() - start), figure(peak_gb()), str(error)]
+    raise AssertionError(f"{formula} was not refused.")
+
+
+def _sizes(*powers: int) -> list[int]:
+    return [10**power for power in powers]
+
+
+LARGE = 100_000
+VERSUS = ["Ours, ms", "Peer, ms", "Ratio"]
+# For each table, its headings, and its rows as a label, a function and its arguments.
+TABLES: dict[str, tuple[Cells, list[tuple[Any, ...]]]] = {
+    "fits": (
+        [*VERSUS, "Our MB", "Memory ratio", "Deviance", "`kkt_violation`"],
+        [
+            *(
+                (f"Least squares, n = {n:,}", against_statsmodels, Case(n))
+                for n in _sizes(2, 3, 4, 5, 6)
+            ),
+            *(
+                (f"{name}, n = {n:,}", against_statsmodels, Case(n, family))
+                for name, family in (("Logit", "binomial"), ("Poisson", "poisson"))
+                for n in _sizes(3, 4, 5, 6)
+            ),
+            ("Terms correlated 0.99", against_statsmodels, Case(LARGE, correlation=0.99)),
+            ("Noise s.d. 0.01", against_statsmodels, Case(LARGE, noise=0.01)),
+            ("No noise", against_statsmodels, Case(LARGE, noise=0)),
+            ("Ten terms", against_statsmodels, Case(LARGE, terms=10)),
+            ("200 dummy columns", against_statsmodels, Case(LARGE, dummies=200)),
+            ("One term, no X, n = 1,000,000 (scikit-learn)", against_scikit_learn, 10**6),
+        ],
+    ),
+    "peers": (
+        [*VERSUS, "Our sum of squares", "Peer's", "`kkt_violation`"],
+        [
+            *((f"Clarabel, n = {n:,}", against_clarabel, n) for n in _sizes(2, 3)),
+            ("Clarabel, `iso(w0, w1)`, n = 2,000", surface_against_clarabel, 2000),
+            *((f"pyGAM, n = {n:,}", against_pygam, n) for n in _sizes(3, 4, 5)),
+        ],
+    ),
+    "inference": (
+        ["ms", "One fit, ms", "Fits"],
+        [
+            ("One LR interval, n = 10,000", in_fits, "lr", Case(10_000)),
+            ("One EL interval, n = 10,000", in_fits, "el", Case(10_000)),
+            ("A 100-point band, n = 10,000", in_fits, "band", Case(10_000)),
+            *((f"`summary()`, n = {n:,}", in_fits, "summary", Case(n)) for n in _sizes(2, 4, 5)),
+        ],
+    ),
+    "import": (VERSUS, [("`import isomodels` (formulaic)", importing)]),
+    "growth": (
+        ["Seconds", "Process peak, GB", "Deviance", "`kkt_violation`"],
+        [
+            *((f"Least squares, n = {n:,}", growth, Case(n)) for n in _sizes(3, 4, 5, 6, 7)),
+            ("`iso(w0, w1)`, n = 20,000", growth, Case(20_000, terms=2), SURFACE),
+        ],
+    ),
+    "refusals": (
+        ["Seconds", "Process peak, GB", "Message, with memory capped at 2 GB"],
+        [
+            ("`C(id)`, n = 1,000,000", refusal, "y ~ C(id) + iso(w0)", 10**6),
+            ("`iso(w0, w1)`, n = 1,000,000", refusal, SURFACE, 10**6),
+        ],
+    ),
+}
+
+
+def quietly(function: Callable[..., Cells], *arguments: Any) -> Cells:
+    # A fit with no noise warns that it has no standard errors.
+    warnings.simplefilter("ignore", UserWarning)
+    return function(*arguments)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Print the tables of docs/speed.md.")
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
+    parser.add_argument("--only", default="", help="run only the rows whose label holds this text")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    for library in "OPENBLAS", "OMP", "MKL":
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    packages = [
+        "numpy",
+        "scipy",
+        "pandas",
+        "statsmodels",
+        "scikit-learn",
+        "pygam",
+        "cvxpy",
+        "clarabel",
+    ]
+    versions = (f"{name} {version(name)}" for name in packages)
+    print(f"Python {platform.python_version()}", *versions, sep=", ")
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        for name in options.tables or TABLES:
+            headings, rows = TABLES[name]
+            print()
+            header(["Case", *headings])
+            for label, *call in rows:
+                if options.only.lower() in label.lower():
+                    row([label, *pool.submit(quietly, *call).result()])
+
+
+if __name__ == "__main__":
+    main()
