@@ -3,7 +3,7 @@
 Each step curve gets its likelihood-ratio limits on its partial residuals. Their half-widths, and
 the Wald half-width of everything else, add in quadrature on each side. Where the model has a single
 step curve, those limits only start the search for the exact ones, which refit the coefficients
-under the pin (Banerjee, Mukherjee and Mishra).
+under the pin (Banerjee, Mukherjee and Mishra 2009).
 """
 
 from __future__ import annotations

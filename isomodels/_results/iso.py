@@ -178,7 +178,7 @@ class IsoResults(Results, FitStatistics):
         offset: Any = None,
         exposure: Any = None,
     ) -> TestResult:
-        """Test the mean at a point (Banerjee, Mukherjee and Mishra).
+        """Test the mean at a point (Banerjee, Mukherjee and Mishra 2009).
 
         Parameters
         ----------

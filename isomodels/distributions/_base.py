@@ -31,6 +31,12 @@ class Distribution(ABC):
         -------
         float or numpy.ndarray
             Probabilities, in the shape of `x`.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> round(im.distributions.chernoff.cdf(1), 3)
+        0.975
         """
         return _apply(self._cdf, x)
 
@@ -50,6 +56,12 @@ class Distribution(ABC):
         -------
         float or numpy.ndarray
             Probabilities, in the shape of `x`.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> round(im.distributions.chernoff.sf(1), 3)
+        0.025
         """
         return _apply(self._sf, x)
 
@@ -69,6 +81,12 @@ class Distribution(ABC):
         -------
         float or numpy.ndarray
             Quantiles, in the shape of `q`.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> round(im.distributions.chernoff.ppf(0.95), 3)
+        0.845
         """
         return _apply(self._ppf, q)
 

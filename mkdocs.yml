@@ -1,0 +1,46 @@
+site_name: isomodels
+theme: readthedocs
+exclude_docs: figures.py
+markdown_extensions: [tables]
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/least-squares.md
+      - tutorials/binary.md
+      - tutorials/single-index.md
+  - How to:
+      - which-interval.md
+      - reporting.md
+      - saving.md
+      - parallel.md
+      - coming-from.md
+  - Reference:
+      - formulas.md
+      - input.md
+      - api.md
+      - limits.md
+      - coverage.md
+      - speed.md
+  - Methods:
+      - methods/fitting.md
+      - methods/coefficients.md
+      - methods/curves.md
+      - methods/single-index.md
+      - methods/departures.md
+  - architecture.md
