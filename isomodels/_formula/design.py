@@ -179,8 +179,12 @@ class Design:
         return columns
 
     def _new_extras(self, table: Table, given: dict[str, Any], needed: bool) -> dict[str, Value]:
-        extras = {}
+        extras, fitted = {}, [option for option in given if option in self._source.extras]
         for option, passed in given.items():
+            if passed is not None and fitted and option not in fitted and given[fitted[0]] is None:
+                raise ValueError(
+                    f"The model has an {fitted[0]}, not an {option}. Pass {fitted[0]}= instead."
+                )
             column = self._source.extra_names.get(option)
             value = column if passed is None and column is not None and column in table else passed
             if value is not None:

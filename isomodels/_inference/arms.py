@@ -28,6 +28,8 @@ from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # Stands for an infinite end in arithmetic: every mean is then exactly at its bound.
 _FAR = 1e4
+# The fewest observations from which a local dispersion is estimated.
+_FEWEST = 30
 
 
 def is_stepped(cone: Cone[Any]) -> bool:
@@ -58,11 +60,13 @@ class Arm:
         self._levels = at[self._edges][:: 1 if rises else -1]
         self._edges = np.append(self._edges, len(at))
         self.size, self._sizes = len(self._levels), np.diff(self._edges)
-        self.n_obs = float(problem.counts[rows].sum())
+        self.n_obs = float(problem.observations[rows].sum())
         self._mass, self._work = map(self._running, (self._weight, estimate.reported.weight[rows]))
         self._far = np.inf if isinstance(self._family, Gaussian) else _FAR
         self._values = self._refit(0, self.size)
-        jumps = np.flatnonzero(np.diff(self._values)) + 1
+        finite = np.abs(self._values[np.abs(self._values) < self._far])
+        rounding = 1e-11 * max(finite.max(initial=0), np.abs(self._offset).max(initial=0))
+        jumps = np.flatnonzero(np.diff(self._values) > rounding) + 1
         self._bounds = np.concatenate([[0], jumps, [self.size]])
         eta = self._offset + self._values.repeat(self._sizes)
         self._deviances = self._family.deviance(self._y, eta)
@@ -133,10 +137,13 @@ class Arm:
         """Return the dispersion at a place: the model's, or under robust errors a local one."""
         if not self._estimate.errors.robust:
             return self._estimate.reported.scale
-        for share in self.n_obs ** (-1 / 3), 1.0:
-            start, stop = self._window(lo, hi, share)
-            if work := self._work[stop] - self._work[start]:
-                return float((self._variances[stop] - self._variances[start]) / work)
+        # A level that makes up its block alone has its own variance, given enough rows.
+        mass, near = self._mass, self.n_obs ** (-1 / 3) * (1 - self.tie_share(lo, hi))
+        own = (mass[hi] - mass[lo]) / mass[-1] / 2
+        for share in max(near, own, _FEWEST / 2 / self.n_obs), 1.0:
+            ends = (mass[lo] + mass[hi]) / 2 + share * mass[-1] * np.array([-1, 1])
+            if work := np.ptp(np.interp(ends, mass, self._work)):
+                return float(np.ptp(np.interp(ends, mass, self._variances)) / work)
         return np.nan
 
     def slope(self, lo: int, hi: int) -> float:

@@ -15,11 +15,13 @@ from functools import cached_property
 import numpy as np
 
 from isomodels._inference.arms import Arm, Arms, is_stepped
+from isomodels._inference.beyond import open_sides
 from isomodels._inference.coefficient_tests import checked
 from isomodels._inference.cutoffs import Level, each_of
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
 from isomodels._inference.joint import JointModel, Spreads
+from isomodels._inference.linearise import Linearisation
 from isomodels._inference.progress import progress
 from isomodels._shapes.base import ratio
 from isomodels._shapes.chain import Chain
@@ -68,6 +70,15 @@ class Bands:
     def _joint(self) -> JointModel:
         return JointModel(self.estimate)
 
+    @cached_property
+    def rivals(self) -> list[tuple[Bands, float]]:
+        """The bands in each direction that "auto" passed over, with that direction's p-value."""
+        errors, debias = self.estimate.errors, self.estimate.debiased
+        return [
+            (Bands(Estimate.build(Linearisation(fit), errors, debias=debias)), chance)
+            for fit, chance in self.estimate.optimum_rivals
+        ]
+
     def level(self, alpha: float, calibration: str) -> Level:
         """Return a level with this estimate's degrees of freedom."""
         return Level.at(alpha, adaptive=calibration == "adaptive", df=self.estimate.df)
@@ -109,6 +120,7 @@ class Bands:
         if hi == 0 or lo == arm.size:
             return np.inf
         size = (4 * arm.dispersion(lo, hi) * slope) ** (1 / 3)
+        size *= np.sqrt(max(arm.stretches(lo, hi))) if level.adaptive else 1
         return float(size * chernoff.ppf(1 - level.alpha / 2))
 
     def _oracle(self, place: int, points: Points, level: Level, method: str) -> Floats:
@@ -143,11 +155,13 @@ class Bands:
         for place, at in targets.points.items():
             values = estimate.curve(place, at)[:, None]
             finite = np.isfinite(values)
-            if is_stepped(estimate.fit.problem.cones[place]):
+            cone = estimate.fit.problem.cones[place]
+            if is_stepped(cone):
                 limits = self._oracle(place, at, level, method)
                 squares *= not plain
             else:
                 limits = np.where(finite, values, _SIDES * np.inf)
+            limits = np.where(open_sides(cone, at), _SIDES * np.inf, limits)
             # An infinite estimate has one finite limit, and the other parts start from there.
             centres += np.where(finite, values, limits)
             squares += np.where(finite, limits - np.where(finite, values, 0), 0) ** 2
@@ -170,17 +184,27 @@ class Bands:
         if not len(targets.x):
             return np.zeros((0, 2))
         targets, where = targets.distinct()
-        if joint:
-            alpha = each_of(alpha, len(targets.x), independent=targets.along_one_curve)
-        level, spreads = self.level(alpha, calibration), self.spreads(targets)
+        count = len(targets.x) if joint else 1
+        level = self.level(each_of(alpha, count, independent=targets.along_one_curve), calibration)
+        spreads = self.spreads(targets)
         limits = self.combined(targets, spreads, level, method)
-        # With no slope to refit, the limits are exact already.
-        if method == "lr" and self.refits(targets) and targets.x.shape[1] > 1:
+        if method == "lr" and self.refits(targets) and not self._exact_alone:
             for row, point in progress(self.pinned(targets, spreads), "Intervals", len(limits)):
                 limits[row] = point.limits(level, limits[row])
         if joint and targets.along_one_curve:
             self._order(limits, *next(iter(targets.points.items())))
+        for rival, chance in self.rivals if level.adaptive and method == "lr" else ():
+            if chance > alpha:
+                other = rival.intervals(targets, alpha, joint=joint, calibration=calibration)
+                limits = np.minimum(limits * -_SIDES, other * -_SIDES) * -_SIDES
         return limits[where]
+
+    @property
+    def _exact_alone(self) -> bool:
+        """Whether a one-chain model has no slope to refit, and no peak to join two arms."""
+        chain = self.estimate.fit.problem.cones[0]
+        assert isinstance(chain, Chain)
+        return len(self.estimate.coef) == 1 and (chain.rises or chain.top == 0)
 
     def _order(self, limits: Floats, place: int, points: Points) -> None:
         """Cut from joint limits the values that no monotone curve within them takes."""

@@ -10,7 +10,8 @@ from isomodels._inference.covariance import Covariance, Errors
 from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.linearise import Linearisation
 from isomodels._inference.resample import ReplicateFailed, replicate
-from isomodels._solver.problem import Problem, State
+from isomodels._shapes.base import ratio
+from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints
@@ -31,27 +32,38 @@ def canonical_clusters(errors: Errors, order: Ints) -> Ints | None:
 
 @dataclass(frozen=True)
 class _Plan:
-    problem: Problem
-    start: State
+    fit: Fit
     rows: Floats
     debias: bool
     # The unit that each row is drawn with, and how many observations or clusters each unit is.
     units: Ints
+    # For binomial trials, a second line of units: the failures, and then the successes.
     sizes: Floats
+
+    def problem(self, rng: np.random.Generator) -> Problem:
+        """Return the problem of one resample."""
+        total, problem = self.sizes.sum(), self.fit.problem
+        drawn = rng.multinomial(max(round(total), 1), self.sizes.ravel() / total).astype(float)
+        if self.sizes.ndim == 1:
+            times = (drawn / self.sizes)[self.units]
+            return replace(problem, weight=problem.weight * times, counts=problem.counts * times)
+        failures, successes = drawn.reshape(2, -1)[:, self.units]
+        return replace(
+            problem, y=ratio(successes, failures + successes), weight=failures + successes
+        )
 
 
 def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
-    total, problem = plan.sizes.sum(), plan.problem
-    times = (rng.multinomial(max(round(total), 1), plan.sizes / total) / plan.sizes)[plan.units]
-    problem = replace(problem, weight=problem.weight * times, counts=problem.counts * times)
-    linear = Linearisation(solve(problem, plan.start))
+    linear = Linearisation(solve(plan.problem(rng), plan.fit.state))
     fit = debiased_fit(linear) if plan.debias else linear.fit
     if not fit.converged:
         raise ReplicateFailed("the fit did not converge")
     lost = (linear.orthogonal if plan.debias else linear.plain).lost
     if Covariance(np.zeros(0), lost).undetermined(plan.rows).any():
         raise ReplicateFailed("the resample doesn't determine a coefficient")
-    return plan.rows @ fit.centred()[0]
+    # The intercept is the level over the original rows, whichever of them were drawn.
+    original = replace(fit.problem, weight=plan.fit.finite_weight)
+    return plan.rows @ replace(fit, problem=original).centred()[0]
 
 
 def bootstrap_intervals(
@@ -67,10 +79,12 @@ def bootstrap_intervals(
     order, fit = sample.canonical_order(), estimate.optimum.fit
     units = canonical_clusters(estimate.errors, order)
     sizes = sample.counts[order] if units is None else np.ones(units.max() + 1)
+    if estimate.errors.splits_trials(fit.problem):
+        sizes = (sample.weight * [1 - sample.y, sample.y])[:, order]
     units = order.argsort() if units is None else units
     limits, known = np.full((len(rows), 2), np.nan), ~estimate.cov.undetermined(rows)
     if known.any():
-        plan = _Plan(fit.problem, fit.state, rows[known], estimate.debiased, units, sizes)
+        plan = _Plan(fit, rows[known], estimate.debiased, units, sizes)
         values = replicate(_redraw, plan, label="Bootstrap", **resampling).values
         ends = np.quantile(values, [1 - alpha / 2, alpha / 2], axis=0, method="weibull")
         limits[known] = (2 * rows[known] @ estimate.coef - ends).T

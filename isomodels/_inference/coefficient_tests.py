@@ -6,6 +6,7 @@ regions are found.
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
@@ -57,7 +58,7 @@ class RefittingTest(ABC):
 
     def centre(self) -> Floats:
         """Return a target at or near the one that the test likes best."""
-        return self.rows @ self.estimate.optimum.fit.centred()[0]
+        return self.rows @ self.restriction.fit.centred()[0]
 
     def interval(self, alpha: float) -> tuple[float, float]:
         """Return the targets of a single row that aren't rejected."""
@@ -77,7 +78,7 @@ class RefittingTest(ABC):
         if not scale > 0:
             # Separation leaves no standard error, and the estimate far out on a plateau.
             scale = np.linalg.norm(self.rows)
-            start = (self.rows @ self.estimate.optimum.fit.state.coef)[0]
+            start = (self.rows @ self.restriction.fit.state.coef)[0]
         return invert(signed_root, two_sided(alpha, None), start, scale)
 
 
@@ -104,12 +105,42 @@ class LikelihoodRatio(RefittingTest):
         pvalue = tail_chance(scaled, count, optimum.df_scale)
         return Outcome(statistic, pvalue, count, optimum.df_scale), target[0] - self._best[0]
 
+    def _around(self, fit: Fit, alpha: float) -> tuple[float, float]:
+        """Return the accepted targets around one fit, with its directions held."""
+        test = copy.copy(self)
+        test.restriction = Restriction.build(fit, self.rows)
+        test._last, test._best = None, test.centre()
+        return RefittingTest.interval(test, alpha)
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        best = self.restriction.fit
+        if self.restriction.fixes_level:
+            return super().interval(alpha)
+        fits = [replace(best, problem=replace(best.problem, choices=()))]
+        fits += [fit for fit, chance in self.estimate.optimum_rivals if chance > alpha]
+        lower, upper = np.array([self._around(fit, alpha) for fit in fits]).T
+        return float(lower.min()), float(upper.max())
+
 
 def refuse_robust(estimate: Estimate, instead: str) -> None:
     """Refuse a likelihood ratio where the likelihood's variance is distrusted."""
     kind = estimate.errors.kind
     if estimate.errors.robust:
         raise ValueError(f"A likelihood ratio isn't valid under cov_type={kind!r}. Use {instead}.")
+
+
+def _check_clusters(n_clusters: int, count: int) -> None:
+    if n_clusters <= count + 1:
+        raise ValueError(
+            f"Empirical likelihood for {count} restrictions needs more than {n_clusters} clusters. "
+            "Test fewer at once, or use finer clusters."
+        )
+    if n_clusters < 10 * count:
+        warn(
+            f"With only {n_clusters} clusters, empirical likelihood rejects too often. It needs "
+            "at least ten for each restriction.",
+            "EstimationWarning",
+        )
 
 
 class EmpiricalLikelihood(RefittingTest):
@@ -135,6 +166,9 @@ class EmpiricalLikelihood(RefittingTest):
         super().__init__(estimate, rows)
         self.score, self.calibration, self.profile = score, calibration, profile
         self._whole: Restriction | None = None
+        self._by_trial = errors.splits_trials(estimate.fit.problem)
+        if errors.groups:
+            _check_clusters(int(errors.groups[0].max()) + 1, len(rows))
 
     def centre(self) -> Floats:
         step = 0 if self.score == "blocks" else self.rows @ self.estimate.optimum.debiasing_step()
@@ -159,7 +193,13 @@ class EmpiricalLikelihood(RefittingTest):
         return influence.rows @ influence.mix @ self.rows.T
 
     def _ratio(self, linear: Linearisation, instruments: Floats) -> float:
-        scores, counts = instruments * linear.scores[:, None], linear.fit.problem.counts
+        fit = linear.fit
+        scores, counts = instruments * linear.scores[:, None], fit.problem.counts
+        if self._by_trial:
+            eta, y, trials = np.where(fit.finite, fit.eta, 0.0), fit.problem.y, fit.finite_weight
+            each = [fit.problem.family.derivatives(0 * y + end, eta)[0] for end in (0, 1)]
+            scores = np.vstack([instruments * own[:, None] for own in each])
+            return el_statistic(scores, np.concatenate([trials * (1 - y), trials * y]))
         if groups := self.estimate.errors.groups:
             return el_statistic(cluster_sums(scores, groups[0]))
         return el_statistic(scores / counts[:, None], counts)
@@ -207,9 +247,16 @@ class EmpiricalLikelihood(RefittingTest):
         else:
             statistic = self._ratio(linear, instruments)
         side = float(-linear.scores @ instruments[:, 0])
+        problem = optimum.fit.problem
+        trials = problem.weight.sum() - linear.n_obs if self._by_trial else 0.0
+        if not (df + trials > 0 and optimum.df_resid + trials > 0):
+            return Outcome(np.nan, np.nan, count), 0.0
         if self.calibration == "chi2":
             return Outcome(statistic, tail_chance(statistic, count, None), count), side
-        groups = self.estimate.errors.groups
-        df_denom = min(df, float(groups[0].max())) if groups else df
-        pvalue = tail_chance(statistic * df / linear.n_obs, count, df_denom) if df else np.nan
-        return Outcome(statistic, pvalue, count, df_denom), side
+        df += trials
+        shrunk = statistic * df / (linear.n_obs + trials)
+        if groups := self.estimate.errors.groups:
+            # The clusters are the observations, and each restriction uses one up.
+            spare = float(groups[0].max() + 1 - count)
+            df, shrunk = min(df, spare), shrunk * spare / (spare + count)
+        return Outcome(statistic, tail_chance(shrunk, count, df), count, df), side

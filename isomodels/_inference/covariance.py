@@ -11,6 +11,8 @@ import numpy as np
 from isomodels._inference.linearise import Influence, Linearisation
 from isomodels._shapes.base import Blocks, as_sparse, ratio
 from isomodels._shapes.levels import distinct
+from isomodels._solver.families import Binomial
+from isomodels._solver.problem import Problem
 from isomodels._solver.sample import whole_counts
 from isomodels._solver.span import cross
 from isomodels._types import Floats, Ints
@@ -40,6 +42,11 @@ class Errors:
     def dependent(self) -> bool:
         """Whether rows may be correlated."""
         return self.kind in ("cluster", "HAC")
+
+    def splits_trials(self, problem: Problem) -> bool:
+        """Say whether the rows hold several binomial trials, which are taken as independent."""
+        mixed = isinstance(problem.family, Binomial) and ((problem.y > 0) & (problem.y < 1)).any()
+        return bool(mixed) and not self.robust
 
     def reference_df(self, linear: Linearisation) -> float | None:
         """Return the degrees of freedom of t and F references, or None for normal ones."""

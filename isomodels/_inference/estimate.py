@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from isomodels._inference.covariance import Covariance, Errors, covariance
 from isomodels._inference.linearise import Influence, Linearisation
+from isomodels._inference.rivals import rival_fits
 from isomodels._solver.families import Gaussian
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
@@ -32,10 +34,19 @@ class Estimate:
         """Debias if asked to, and work out the covariance."""
         reported = Linearisation(debiased_fit(optimum)) if debias else optimum
         influence = optimum.orthogonal if debias else optimum.plain
-        if errors.kind == "smooth":
+        assumed = errors
+        if errors.kind == "smooth" and debias:
+            # Cheng's variance is the plain estimate's. The debiased one is built on Xs already.
+            assumed = replace(errors, kind="nonrobust")
+        elif errors.kind == "smooth":
             influence = optimum.influence(optimum.x_smooth)
-        cov = covariance(optimum, errors, influence)
+        cov = covariance(optimum, assumed, influence)
         return cls(optimum, reported, errors, influence, cov, *reported.fit.centred())
+
+    @cached_property
+    def optimum_rivals(self) -> list[tuple[Fit, float]]:
+        """The optimum in each direction that wasn't chosen, with the p-value of that direction."""
+        return rival_fits(self.optimum)
 
     @property
     def fit(self) -> Fit:

@@ -28,14 +28,7 @@ def _suspects(linear: Linearisation) -> Floats:
     """Return orthonormal slope directions that hold every absorbed combination."""
     fit, problem = linear.fit, linear.fit.problem
     everything = np.eye(problem.x.shape[1])[:, 1:]
-    # An absorbed column's score is the sum of its generators', and is zero but for the solver's
-    # error. So those further from zero than `least` make up under 1% of it.
-    unit = np.sqrt(max(fit.deviance, 1e-6 * (problem.weight @ problem.y**2), 1e-300))
-    error = max(fit.kkt_violation * np.sqrt(len(problem.y)), 1e-9)
-    least = 100 * error * unit * np.sqrt(linear.weight.mean())
-    scores, weights = problem.at_nodes(linear.scores, -1), problem.at_nodes(linear.weight, 1)
-    terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
-    widened = [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
+    widened = linear.widened_faces()
     size = sum(map(width, widened))
     if not fit.converged or size > dense_limit(len(problem.y)):
         return everything

@@ -27,6 +27,8 @@ def crossing(
         excess = rising(here) - level
         if np.isnan(excess):
             return np.nan
+        # A secant through so large a value would stop the search where it stands.
+        excess = excess if abs(excess) < 1e6 else np.copysign(np.inf, excess)
         low, high = (here, high) if excess < 0 else (low, here)
         step = -excess * scale
         trusted = abs(excess) < 1e-3 * tol

@@ -15,7 +15,7 @@ import numpy as np
 from isomodels._inference.covariance import has_no_variance, meat, score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.projection import Projector
-from isomodels._shapes.base import pool, ratio, spread, width
+from isomodels._shapes.base import compose, pool, ratio, spread, width
 from isomodels._types import Floats, Points
 
 _CHUNK = 1000
@@ -38,8 +38,11 @@ class JointModel:
     def __init__(self, estimate: Estimate) -> None:
         linear, fit, errors = estimate.reported, estimate.fit, estimate.errors
         cones, self._estimate = fit.problem.cones, estimate
-        faces = zip(cones, fit.problem.bases(fit.state.faces), strict=True)
-        bases = [cone.rows if cone.parametric else basis for cone, basis in faces]
+        # Several curves may share a step in more ways than one, and the solver finds just one.
+        alone = len(cones) == 1
+        self._faces = [face.basis for face in fit.state.faces] if alone else linear.widened_faces()
+        pairs = zip(cones, self._faces, strict=True)
+        bases = [cone.rows if cone.parametric else compose(cone.rows, own) for cone, own in pairs]
         self._projector = Projector(bases, linear.weight, fit.problem.x)
         span, shares = self._projector.span, fit.finite_weight / (fit.finite_weight.sum() or 1.0)
         self._centre, self._means = shares @ fit.problem.x, [pool(own, shares) for own in bases]
@@ -55,8 +58,7 @@ class JointModel:
 
     def _columns(self, place: int, points: Points) -> Floats:
         """Return the weight of each of a curve's coefficients in its value at each point."""
-        fit = self._estimate.fit
-        cone, basis = fit.problem.cones[place], fit.state.faces[place].basis
+        cone, basis = self._estimate.fit.problem.cones[place], self._faces[place]
         if cone.parametric:
             return np.array([cone.evaluate(unit, points) for unit in np.eye(width(cone.rows))])
         numbers = np.arange(width(basis), dtype=float)
@@ -80,10 +82,11 @@ class JointModel:
             weights[span.slices[place]] += (columns - self._means[place][:, None]) * counted
         solved = self._projector.solve(weights)
         variances = np.einsum("ij,ij->j", solved, self._meat @ solved)
-        # What the data leave open is bounded by the shapes if only step curves share it.
+        # What the data leave open is no more than a step, if only step curves share it.
         left = np.abs(weights - self._gram @ solved).max(axis=0, initial=0)
         bounded = not estimate.cov.lost.size and not any(cones[k].parametric for k in points)
-        extent = sum(np.ptp(curve) for curve in estimate.curves) if bounded else np.inf
+        steps = (np.abs(np.diff(curve)).max(initial=0) for curve in estimate.curves)
+        extent = max(steps, default=0.0) if bounded else np.inf
         ambiguity = np.where(left > 1e-6, extent * np.maximum(left, 1e-6), 0.0)
         # Two-way clustering can give a negative variance.
         excess = np.where(variances < -1e-12 * own, np.nan, np.maximum(variances - own, 0))

@@ -60,6 +60,18 @@ class Linearisation:
         bases = self.fit.problem.bases(self.fit.state.faces) if self._bases is None else self._bases
         return Projector(self.with_constant(bases), self.weight)
 
+    def widened_faces(self) -> list[Basis]:
+        """Return, on each cone's nodes, a basis that spans the curve of every optimum."""
+        fit, problem = self.fit, self.fit.problem
+        # Another optimum's generators have scores that add up to zero, but for the solver's
+        # error. So those further from zero than `least` make up under 1% of it.
+        unit = np.sqrt(max(fit.deviance, 1e-6 * (problem.weight @ problem.y**2), 1e-300))
+        error = max(fit.kkt_violation * np.sqrt(len(problem.y)), 1e-9)
+        least = 100 * error * unit * np.sqrt(self.weight.mean())
+        scores, weights = problem.at_nodes(self.scores, -1), problem.at_nodes(self.weight, 1)
+        terms = zip(problem.cones, fit.state.faces, scores, weights, strict=True)
+        return [cone.widen(face, score, weight, least) for cone, face, score, weight in terms]
+
     @cached_property
     def smooth_bases(self) -> list[Basis]:
         """S: smooth functions of the shape terms' variables, chosen without looking at y."""

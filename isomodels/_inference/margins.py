@@ -8,7 +8,6 @@ from scipy import linalg
 from isomodels._inference.covariance import covariance
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearise import Influence
-from isomodels._solver.families import Binomial
 from isomodels._types import Floats
 
 
@@ -16,8 +15,7 @@ def marginal_effects(estimate: Estimate, rows: Floats) -> tuple[Floats, Floats]:
     """Return `rows @ coef` times the mean's average slope, and the covariance of that."""
     fit, linear, influence = estimate.fit, estimate.optimum, estimate.influence
     problem = fit.problem
-    # The average is over observations, and each of a proportion's trials is one.
-    shares = problem.weight if isinstance(problem.family, Binomial) else problem.counts
+    shares = problem.observations
     slopes, bends = problem.family.mean_slopes(np.where(fit.finite, fit.eta, 0.0))
     slopes = slopes * fit.finite * shares / shares.sum()
     average, changes, values = slopes.sum(), slopes * bends, rows @ estimate.coef
@@ -29,4 +27,5 @@ def marginal_effects(estimate: Estimate, rows: Floats) -> tuple[Floats, Floats]:
     )
     direct = average * rows + np.outer(values, changes @ linear.x_blocks)
     cov = covariance(linear, estimate.errors, extended).of(np.column_stack([direct, values]))
-    return average * values, cov
+    # A coefficient that ran off to infinity has no effect that could be stated.
+    return np.where(estimate.cov.undetermined(rows), np.nan, average * values), cov

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from isomodels._inference.hypothesis import Outcome
 from isomodels._types import Floats
 from isomodels.distributions import banerjee_wellner
 
-# The quantile of D is sought between these. Past the second, chances are below 1e-100.
-_LEAST, _MOST = 1e-9, 400.0
+# The quantile of D is sought between these. Past the last, chances are below 1e-100.
+_BRACKETS = 1e-9, 2.0, 8.0, 50.0, 400.0
 
 
 def _matching(level: Level, spare: Callable[[Level], float]) -> Level:
@@ -24,14 +25,15 @@ def _matching(level: Level, spare: Callable[[Level], float]) -> Level:
     def at(d: float) -> Level:
         return replace(level, alpha=banerjee_wellner.sf(d), d=d)
 
-    least, most = spare(at(_LEAST)), spare(at(_MOST))
+    least = spare(at(_BRACKETS[0]))
     if np.isnan(least):
         return replace(level, alpha=np.nan, d=np.nan)
     if least >= 0:
         return replace(level, alpha=1.0, d=0.0)
-    if not most > 0:
-        return replace(level, alpha=0.0, d=_MOST)
-    return at(brentq(lambda d: np.arctan(spare(at(d))), _LEAST, _MOST, xtol=1e-9, rtol=1e-9))
+    for low, high in pairwise(_BRACKETS):
+        if spare(at(high)) > 0:
+            return at(brentq(lambda d: np.arctan(spare(at(d))), low, high, xtol=1e-9, rtol=1e-9))
+    return replace(level, alpha=0.0, d=_BRACKETS[-1])
 
 
 def _exact(point: PinnedPoint, value: float, level: Level) -> tuple[float, float]:
@@ -62,6 +64,10 @@ def point_test(bands: Bands, targets: Targets, values: Floats, calibration: str)
         each = [_inverted(bands, targets.take(rows[[k]]), values[k], level) for k in rows]
     statistics, pvalues = np.array(each).T
     count = len(targets.distinct()[0].x)
-    return Outcome(
-        statistics.max(), any_of(pvalues.min(), count, independent=targets.along_one_curve)
-    )
+    pvalue = any_of(pvalues.min(), count, independent=targets.along_one_curve)
+    for rival, chance in bands.rivals if level.adaptive else ():
+        if chance > pvalue:
+            pvalue = max(
+                pvalue, min(chance, point_test(rival, targets, values, calibration).pvalue)
+            )
+    return Outcome(statistics.max(), pvalue)

@@ -17,7 +17,8 @@ from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.linearise import Linearisation
 from isomodels._inference.resample import ReplicateFailed, check_resampling, replicate
 from isomodels._shapes import directions, flat_cone, line_cone
-from isomodels._shapes.base import as_sparse, ratio, spread
+from isomodels._shapes.base import as_sparse, pool, ratio, spread
+from isomodels._shapes.chain import Chain
 from isomodels._solver.families import GAUSSIAN
 from isomodels._solver.problem import Cones, Fit, Problem
 from isomodels._solver.sample import Sample
@@ -118,13 +119,32 @@ def _as_least_squares(pair: _Pair) -> _Pair:
     return pair.with_rows(y=y, weight=linear.weight, family=GAUSSIAN)
 
 
+def _ramped(fit: Fit, flat: int | None = None) -> Floats:
+    """Return the predictor with each step curve joined up by lines, and one curve made flat.
+
+    A fit leaves another pattern in its residuals on a flat stretch than on a slope. Simulating
+    from the steps themselves would pass that on to a term whose variable is correlated with theirs.
+    """
+    problem, eta = fit.problem, fit.eta.copy()
+    for place, (cone, face) in enumerate(zip(problem.cones, fit.state.faces, strict=True)):
+        if place == flat:
+            eta -= spread(cone.rows, fit.centred()[1][place])
+        elif isinstance(cone, Chain) and fit.finite.any():
+            mass = pool(cone.rows, fit.finite_weight)
+            middles, totals = mass.cumsum() - mass / 2, face.collect(mass)
+            centres = ratio(face.collect(mass * middles), totals)
+            line = np.interp(middles, centres[totals > 0], face.coef[totals > 0])
+            eta += spread(cone.rows, line - face.values())
+    return eta
+
+
 def _flattened(fit: Fit, place: int) -> Floats:
     """Return the predictor with one curve made flat, where a shape is hardest to tell from free."""
     problem = fit.problem
     if problem.family is GAUSSIAN:
-        return fit.eta - spread(problem.cones[place].rows, fit.centred()[1][place])
+        return _ramped(fit, place)
     cones = problem.cones[:place] + problem.cones[place + 1 :]
-    return solve(replace(problem, cones=cones, choices=())).eta
+    return _ramped(solve(replace(problem, cones=cones, choices=())))
 
 
 def term_test(sample: Sample, errors: Errors, place: int, null: str, **resampling: int) -> Outcome:
@@ -137,10 +157,14 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
     if errors.robust and sample.family is not GAUSSIAN:
         pair = _as_least_squares(pair)
     fits = pair.fits()
-    eta, noise = fits[0].eta, Linearisation(fits[0])
+    eta, noise = _ramped(fits[0]), Linearisation(fits[0])
     if null == "shape":
         eta = _flattened(fits[0], place)
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
+    if null == "shape" and errors.dependent:
+        # A flexible curve soaks up noise that is shared by neighbours, which a line leaves alone.
+        rows_now = {name: getattr(pair.null, name) for name in ("y", "weight", "family")}
+        noise = Linearisation(solve(replace(_pair(sample, place, "linear").null, **rows_now)))
     if not noise.df_resid:
         raise ValueError(_NO_FREEDOM)
     plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)

@@ -186,6 +186,7 @@ class Results(WaldResults, Plots, KnownToStargazer):
         >>> res.tidy()["term"].tolist()
         ['Intercept', 'weight']
         """
+        self._check_options(method, options, self._METHODS)
         limits = self.conf_int(alpha, method, **options).to_numpy().T
         tests: Any = self._against_zero
         if method in ("lr", "el"):

@@ -103,8 +103,8 @@ def _bias(fitted: Fitted) -> list[str]:
         return [
             (
                 f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
-                "left beside smooth functions of their variables. Neither the plain estimate nor the "
-                "debiased one deserves trust."
+                "left beside smooth functions of their variables. Neither the plain estimate "
+                "nor the debiased one deserves trust."
             )
         ]
     if estimate.debiased:
@@ -116,7 +116,8 @@ def _bias(fitted: Fitted) -> list[str]:
     return [
         (
             f"fit(debias=True) would move {_named(fitted, large)} by more than half a standard "
-            "error. The plain estimate is biased when a column is correlated with a curve's variable."
+            "error. The plain estimate is biased when a column is correlated with a curve's "
+            "variable."
         )
     ]
 
@@ -124,6 +125,11 @@ def _bias(fitted: Fitted) -> list[str]:
 def notes(fitted: Fitted) -> list[str]:
     """Return the notes for the summary."""
     found = [message for message, _ in troubles(fitted)] + _infinite_rows(fitted) + _bias(fitted)
+    if any(chance > 0.05 for _, chance in fitted.estimate.optimum_rivals):
+        found.append(
+            "The data don't settle a direction that increasing='auto' chose. Wald intervals take "
+            "it as given; likelihood-ratio intervals allow for the others."
+        )
     terms, slopes = fitted.design.terms, fitted.coordinates.spreads.any()
     if slopes and (surfaces := [term.name for term in terms if len(term.variables) > 1]):
         found.append(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._shapes.base import Basis, Cone, Face, compose, pool, spread
-from isomodels._solver.families import Family
+from isomodels._solver.families import Binomial, Family
 from isomodels._solver.span import Span
 from isomodels._types import Floats, Mask
 
@@ -41,6 +41,11 @@ class Problem:
     choices: tuple[Cones, ...] = ()
     tol: float = TOL
     maxiter: int = 500
+
+    @property
+    def observations(self) -> Floats:
+        """The number of observations in each row, of which a binomial trial is one."""
+        return self.weight if isinstance(self.family, Binomial) else self.counts
 
     def predictor(self, state: State) -> Floats:
         """Return the linear predictor on every row."""
