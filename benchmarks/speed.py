@@ -18,6 +18,7 @@ import platform
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -234,11 +235,14 @@ def in_fits(method: str, case: Case) -> Cells:
 def importing() -> Cells:
     def cost(module: str) -> float:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+        subprocess.run([sys.executable, "-c", f"import {module}"], check=True, env=settings)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
-    mine, theirs = np.min([(cost("isomodels"), cost("formulaic")) for _ in range(9)], axis=0)
+    # Both get their bytecode cached, as an installed package has, even from a checkout.
+    with tempfile.TemporaryDirectory() as cache:
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        mine, theirs = np.min([(cost("isomodels"), cost("formulaic")) for _ in range(9)], axis=0)
     return [figure(1e3 * mine), figure(1e3 * theirs), figure(mine / theirs)]
 
 

@@ -7,6 +7,8 @@ combinations that survive need a fit of their own.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from isomodels._inference.linearise import Linearisation
@@ -40,39 +42,50 @@ def _suspects(linear: Linearisation) -> Floats:
     return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
 
 
-def _least_squares(y: Floats, x: Floats, cones: Cones) -> Fit:
+def _least_squares(y: Floats, x: Floats, cones: Cones) -> Problem:
     ones = np.ones(len(y))
-    return solve(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones))
+    return Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones)
 
 
-def _probe(problem: Problem, size: int) -> Fit:
-    """Fit noise on some of the rows: about `size` of them, and as many again by their leverage.
+def _probe(problem: Problem) -> Fit:
+    """Fit noise on a few of the rows.
 
-    Noise has few steps, and what is identified on some of the rows is identified on all. Drawing
-    by leverage brings in the rows of a rare dummy.
+    Noise has few steps, and what is identified on some of the rows is identified on all. Half the
+    rows are drawn by their leverage, which brings in those of a rare dummy.
     """
     rng, x = np.random.default_rng(0), problem.x
+    fewest = x.shape[1] + sum(len(cone.flat().coef) for cone in problem.cones)
     chances = np.einsum("ij,ij->i", x, x)
-    chances = (chances / chances.sum() + 1 / len(x)) * size
+    chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * fewest)
     rows = (rng.random(len(x)) < chances).nonzero()[0]
     cones = tuple(cone.on_rows(rows) for cone in problem.cones)
-    noise = rng.standard_normal(len(rows))
-    return _least_squares(noise, np.asfortranarray(x[rows]), cones)
+    noise = _least_squares(rng.standard_normal(len(rows)), np.asfortranarray(x[rows]), cones)
+    # An absorbed column lets the steps multiply until they fit the noise. Don't wait for that.
+    fit = solve(replace(noise, maxiter=4))
+    for _ in range(30):
+        if fit.converged or fit.state.size > 4 * fewest + 500:
+            break
+        fit = solve(replace(noise, maxiter=1), fit.state)
+    return fit
 
 
 def _absorbing(problem: Problem, target: Floats, x: Floats) -> Floats | None:
     """Return coefficients for which `target - x @ coef` or its negative has the shape, if any."""
     for sign in 1, -1:
-        fit = _least_squares(sign * target, x, problem.cones)
+        fit = solve(_least_squares(sign * target, x, problem.cones))
         if fit.deviance < _ABSORBED * (target @ target):
             return sign * fit.state.coef
     return None
 
 
-def _has_shape(problem: Problem, column: Floats) -> bool:
-    scaled = column - column[0]
-    scaled /= np.abs(scaled).max()
-    return _absorbing(problem, scaled - scaled.mean(), problem.x[:, :1]) is not None
+def _has_shape(problem: Problem, columns: Floats) -> bool:
+    """Say whether the curves can absorb the first column, plus some combination of the others."""
+    scaled = columns - columns[0]
+    scaled /= np.abs(scaled).max(axis=0)
+    scaled -= scaled.mean(axis=0)
+    scaled /= scaled.std(axis=0)
+    free = np.asfortranarray(np.column_stack([problem.x[:, 0], scaled[:, 1:]]))
+    return _absorbing(problem, scaled[:, 0], free) is not None
 
 
 def absorbed_columns(
@@ -86,24 +99,22 @@ def absorbed_columns(
     few = len(problem.y) <= _FEW_ROWS
     if linear is not None and few and not _suspects(linear).size:
         return None
-    rows = max(200, 20 * (size + sum(len(cone.flat().coef) for cone in problem.cones)))
-    probe = _probe(problem, rows)
+    probe = _probe(problem)
     suspects = _suspects(Linearisation(probe))
-    if suspects.size and linear is not None and not few and not _suspects(linear).size:
-        return None
-    if suspects.size and rows < len(problem.y):
-        probe = _probe(problem, 8 * rows)
-        suspects = _suspects(Linearisation(probe))
-    if not suspects.size:
+    if not suspects.size or (linear is not None and not few and not _suspects(linear).size):
         return None
 
     # The probe's coefficients tend to run off along the absorbed combination, so that goes first.
     turn = np.linalg.qr((probe.state.coef @ suspects)[:, None], mode="complete")[0]
     suspects = suspects @ turn
     sizes = np.abs(coordinates.to_params @ suspects[:, 0]) * coordinates.spreads
-    for column in np.argsort(-sizes)[:3]:
-        if sizes[column] and _has_shape(problem, exog[:, column]):
-            return np.array([column])
+    # An absorbed combination often stays so when a little of any other column is added, and the
+    # user needs to hear only of those that matter.
+    ranked = np.argsort(-sizes)[: np.count_nonzero(sizes)]
+    main = ranked[sizes[ranked] > sizes.max() / 20]
+    for columns in [*ranked[:3, None], *([main] if 1 < len(main) < len(ranked) else [])]:
+        if _has_shape(problem, exog[:, columns]):
+            return np.sort(columns)
 
     # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
     # leaves all the later directions free.

@@ -110,6 +110,14 @@ class Face(ABC):
         """Return the curve at the nodes."""
         return spread(self.basis, self.coef)
 
+    def basis_on(self, rows: Basis) -> Basis:
+        """Return the basis on the rows, given the cone's map from nodes to rows."""
+        return compose(rows, self.basis)
+
+    def values_on(self, rows: Basis) -> Floats:
+        """Return the curve on the rows."""
+        return spread(rows, self.values())
+
     def collect(self, values: Floats) -> Floats:
         """Sum values at the nodes onto the coefficients."""
         return pool(self.basis, values)

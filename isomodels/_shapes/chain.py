@@ -13,7 +13,7 @@ from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
 _LIGHTEST = 1e-14
-_COARSE_STEPS = 32
+_COARSE_STEPS = 64
 
 
 def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
@@ -47,6 +47,25 @@ class Steps(Face):
 
     def values(self) -> Floats:
         return self.coef.repeat(self.lengths)
+
+    def _blocks_of(self, rows: Basis) -> Numbers | None:
+        """Return each row's block, if there are so many nodes that a narrow table pays.
+
+        Rows read the nodes in no order, which is quick only while the table fits in the cache.
+        """
+        if self.n_nodes < 50_000 or len(self.starts) > 2**16 or not isinstance(rows, Blocks):
+            return None
+        return np.arange(len(self.starts), dtype=np.uint16).repeat(self.lengths).take(rows.labels)
+
+    def basis_on(self, rows: Basis) -> Basis:
+        if (blocks := self._blocks_of(rows)) is None:
+            return super().basis_on(rows)
+        return Blocks(blocks.astype(np.intp), len(self.starts))
+
+    def values_on(self, rows: Basis) -> Floats:
+        if self.n_nodes < 300_000 or (blocks := self._blocks_of(rows)) is None:
+            return super().values_on(rows)
+        return self.coef.take(blocks.astype(np.intp))
 
     def collect(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts)
@@ -129,7 +148,8 @@ class Chain(Cone[Steps]):
 
     def coarse(self) -> Steps:
         # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
-        shares = (1 - np.cos(np.linspace(0, np.pi, _COARSE_STEPS, endpoint=False))) / 2
+        count = min(round(1.5 * len(self.levels) ** (1 / 3)) + 8, _COARSE_STEPS)
+        shares = (1 - np.cos(np.linspace(0, np.pi, count, endpoint=False))) / 2
         cuts = (shares * len(self.levels)).astype(np.intp)
         # A peak without rows must not get a block to itself.
         return self.flat().split(cuts[cuts != max(self.top, 1)])

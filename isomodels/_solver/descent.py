@@ -60,7 +60,7 @@ class Descent:
     def _linearise(self) -> None:
         problem = self.problem
         score, curvature = problem.family.derivatives(problem.y, self.point.eta)
-        self.score = problem.weight * score
+        self.score = np.multiply(score, problem.weight, out=score)
         if not (self.quadratic and self.node_weights):
             self.weight = problem.weight
             if not self.quadratic:
@@ -164,7 +164,7 @@ class Descent:
         for count, (better, gain) in enumerate(method.run(self.point.state, self.score), 1):
             state, left = better, left - gain
             unit = max(sqrt(max(left, 0)), self.least_unit)
-            pays = count == 1 or gain > 0.02 * left or 4 * state.size > len(weight)
+            pays = gain > 0.03 * left or 4 * state.size > len(weight)
             # Beside one curve, conjugate gradients finish in a step for each linear column.
             done = len(state.faces) == 1 or gain < (0.3 * self.problem.tol * unit) ** 2
             if done or not pays or count == 100:

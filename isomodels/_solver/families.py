@@ -78,7 +78,8 @@ class Gaussian(Family):
         return np.ones(len(eta)), np.zeros(len(eta))
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        return (y - eta) ** 2
+        residuals = y - eta
+        return np.square(residuals, out=residuals)
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         return y - eta, np.broadcast_to(1.0, y.shape)

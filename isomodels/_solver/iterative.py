@@ -43,7 +43,8 @@ class NormalEquations:
         bases = [compose(*pair) for pair in zip(span.bases, joins, strict=True)]
         shift = None if span.shift is None else pool(self._join, span.shift)
         self._coarse = Span(span.x, bases, shift)
-        self._factor = ridged_factor(self._coarse.gram(weight))[0]
+        # Blocks that are collinear now may not be for a borrower, so the ridge is a firm one.
+        self._factor = ridged_factor(self._coarse.gram(weight), 1e-5)[0]
 
     def _match(self, span: Span) -> list[Blocks] | None:
         """Put each of a span's blocks in a coarse one, if few rows then land in the wrong place."""

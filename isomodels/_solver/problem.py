@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from isomodels._shapes.base import Basis, Cone, Face, compose, pool, spread
+from isomodels._shapes.base import Basis, Cone, Face, pool
 from isomodels._solver.families import Binomial, Family
 from isomodels._solver.span import Span
 from isomodels._types import Floats, Mask
@@ -52,10 +53,9 @@ class Problem:
         eta = self.x @ state.coef
         eta += self.offset
         for place, (cone, face) in enumerate(zip(self.cones, state.faces, strict=True)):
-            values = face.values()
+            eta += face.values_on(cone.rows)
             if self.anchors is not None:
-                values = values - self.anchors[place] @ values
-            eta += spread(cone.rows, values)
+                eta -= face.collect(self.anchors[place]) @ face.coef
         return eta
 
     def deviance(self, eta: Floats) -> float:
@@ -64,9 +64,7 @@ class Problem:
 
     def bases(self, faces: tuple[Face, ...]) -> list[Basis]:
         """Return the faces' bases on the rows."""
-        return [
-            compose(cone.rows, face.basis) for cone, face in zip(self.cones, faces, strict=True)
-        ]
+        return [face.basis_on(cone.rows) for cone, face in zip(self.cones, faces, strict=True)]
 
     def span(self, faces: tuple[Face, ...]) -> Span:
         """Return the matrix that takes a state's coefficients to the linear predictor."""
@@ -143,10 +141,11 @@ class Fit:
         """The rows that have weight and a finite predictor."""
         return np.asarray(np.isfinite(self.eta) & (self.problem.weight > 0))
 
-    @property
+    @cached_property
     def finite_weight(self) -> Floats:
         """The prior weights, with zero on rows whose predictor is infinite."""
-        return np.asarray(self.problem.weight * np.isfinite(self.eta))
+        finite = np.isfinite(self.eta)
+        return self.problem.weight if finite.all() else self.problem.weight * finite
 
     def centred(self) -> tuple[Floats, tuple[Floats, ...]]:
         """Return the linear coefficients and the curves, with the curves' means in the constant."""
@@ -156,9 +155,12 @@ class Fit:
         states = (self.state, *self.drifts)
         coef, curves = np.sum([state.coef for state in states], axis=0), []
         for place, cone in enumerate(problem.cones):
-            values = np.sum([state.faces[place].values() for state in states], axis=0)
-            mean = weight @ spread(cone.rows, values) / weight.sum()
-            curves.append(values - mean)
+            faces = [state.faces[place] for state in states]
+            mean = sum(weight @ face.values_on(cone.rows) for face in faces) / weight.sum()
+            values = faces[0].values() - mean
+            for face in faces[1:]:
+                values += face.values()
+            curves.append(values)
             if problem.constant and problem.anchors is None:
                 coef[0] += mean
         return coef, tuple(curves)

@@ -80,7 +80,8 @@ def _solve_directed(
             continue
         if converged or n_iter >= problem.maxiter:
             break
-        if on_large is not None and size > dense_limit(len(aside)):
+        slow = size > dense_limit(len(aside)) and (4 * size > len(aside) or n_iter > 7)
+        if on_large is not None and (slow or n_iter > 40):
             on_large(problem)
             on_large = None
         descent.advance(larger)
@@ -110,8 +111,8 @@ def solve(
 ) -> Fit:
     """Return the optimum, over the open directions too.
 
-    `start` must lie in `problem.cones`. `on_large` is called once before the faces grow too many
-    for exact steps, so that a check can run before the slow part of a fit.
+    `start` must lie in `problem.cones`. `on_large` is called once if the fit turns out slow, so that a
+    check can run without waiting for the end.
     """
     best = _solve_directed(problem, start, on_large)
 

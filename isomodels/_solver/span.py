@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -55,14 +56,15 @@ class Span:
         )
         for basis, own in self._curves:
             result += basis @ coef[own]
-        for basis, own in self._blocks:
-            if coef.ndim == 1:
+        if coef.ndim == 1:
+            for basis, own in self._blocks:
                 result += spread(basis, coef[own])
-                continue
-            step = max(_CHUNK_CELLS // len(result), 1)
-            for start in range(0, coef.shape[1], step):
+        else:
+            step = max(_CHUNK_CELLS // max(len(result), 1), 1)
+            for rows, start in product(self._pieces(), range(0, coef.shape[1], step)):
                 some = slice(start, start + step)
-                result.T[some] += coef[own, some].T.take(basis.labels, axis=1)
+                for basis, own in self._blocks:
+                    result.T[some, rows] += coef[own, some].T.take(basis.labels[rows], axis=1)
         if self.shift is not None:
             result -= self.shift @ coef
         return result
@@ -79,7 +81,7 @@ class Span:
 
     def weighted_sums(self, columns: Floats, weight: Floats) -> Floats:
         """Multiply the transpose by some columns, each times the weights."""
-        sums = np.empty((self.size, columns.shape[1]))
+        sums = np.zeros((self.size, columns.shape[1]))
         sums[: self.x.shape[1]] = cross(self.x, weight, columns)
         self._pool_columns(columns, weight, sums)
         if self.shift is not None:
@@ -87,10 +89,20 @@ class Span:
         return sums
 
     def _pool_columns(self, columns: Floats, weight: Floats, out: Floats) -> None:
-        for place, column in enumerate(columns.T if self.bases else ()):
-            weighted = column * weight
-            for basis, own in zip(self.bases, self.slices, strict=True):
-                out[own, place] = pool(basis, weighted)
+        """Add each basis's weighted sums of the columns to its rows of `out`."""
+        for place, column in enumerate(columns.T if self._curves else ()):
+            for curve, own in self._curves:
+                out[own, place] += pool(curve, column * weight)
+        for rows in self._pieces() if self._blocks else ():
+            for place, column in enumerate(columns[rows].T):
+                weighted = column * weight[rows]
+                for basis, own in self._blocks:
+                    out[own, place] += np.bincount(basis.labels[rows], weighted, basis.size)
+
+    def _pieces(self) -> list[slice]:
+        """Cut the rows so that their labels stay in the cache while each column is visited."""
+        step = max(_CHUNK_CELLS, 4 * self.size)
+        return [slice(start, start + step) for start in range(0, len(self.x), step)]
 
     def diagonal(self, weight: Floats) -> Floats:
         """Return the weighted sum of squares of each column, ignoring the shift."""

@@ -76,6 +76,12 @@ def test_refused_on_many_rows(terms):
         im.isoreg(f"y ~ {terms}", frame(60_000)).fit()
 
 
+@pytest.mark.parametrize("others", ["x", "x + C(np.floor(1e4 * x) % 40)"])
+def test_a_combination_is_refused_on_thousands_of_rows(others):
+    with pytest.raises(ValueError, match=r"not identified: a combination of 'x', 'I"):
+        im.isoreg(f"y ~ {others} + I(x + w + v) + iso(w) + iso(v)", frame(5000)).fit()
+
+
 def test_one_row_in_many_can_identify_a_column():
     data = frame(60_000).assign(step=lambda d: 1.0 * (d.w > 1))
     data.loc[data.w.abs().idxmin(), "step"] = 1
