@@ -88,6 +88,8 @@ def _autocorrelated(linear: Linearisation, errors: Errors, scores: Floats) -> Fl
 
 def score_variances(linear: Linearisation, errors: Errors) -> Floats:
     """Estimate the variance of each row's score, for independent rows."""
+    if has_no_variance(linear, errors):
+        return np.full(len(linear.weight), np.nan)
     if not errors.robust:
         return linear.scale * linear.weight
     counts = linear.fit.problem.counts

@@ -65,7 +65,7 @@ class Linearisation:
         fit, problem = self.fit, self.fit.problem
         # Another optimum's generators have scores that add up to zero, but for the solver's
         # error. So those further from zero than `least` make up under 1% of it.
-        unit = np.sqrt(max(fit.deviance, 1e-6 * (problem.weight @ problem.y**2), 1e-300))
+        unit = np.sqrt(max(fit.deviance, 1e-6 * float(problem.weight @ problem.y**2), 1e-300))
         error = max(fit.kkt_violation * np.sqrt(len(problem.y)), 1e-9)
         least = 100 * error * unit * np.sqrt(self.weight.mean())
         scores, weights = problem.at_nodes(self.scores, -1), problem.at_nodes(self.weight, 1)

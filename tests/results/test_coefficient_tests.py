@@ -198,10 +198,12 @@ def test_the_summary_notes_design_b_of_cheng_zhao_and_li():
     assert "nearly absorb a combination of 'x1', 'x2'" in res.fit().summary().extra_txt
 
 
-def test_a_fit_with_no_freedom_warns_and_has_no_errors():
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC1", "HC3"])
+def test_a_fit_with_no_freedom_warns_and_has_no_errors(cov_type):
     data = {"y": [1, 2, 4, 8], "z": [1, 2, 3, 4]}
     with pytest.warns(EstimationWarning, match="no residual degrees of freedom"):
-        res = im.isoreg("y ~ iso(z)", data).fit()
+        res = im.isoreg("y ~ iso(z)", data).fit(cov_type)
+    assert res.conf_int(method="el").isna().all(axis=None)
     assert res.bse.isna().all()
     assert res.terms["iso(z)"].conf_int(2).iloc[0, 1:].isna().all()
     assert "nan" in res.summary().as_text()
