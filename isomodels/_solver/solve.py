@@ -111,8 +111,8 @@ def solve(
 ) -> Fit:
     """Return the optimum, over the open directions too.
 
-    `start` must lie in `problem.cones`. `on_large` is called once if the fit turns out slow, so that a
-    check can run without waiting for the end.
+    `start` must lie in `problem.cones`. `on_large` is called once if the fit turns out slow, so
+    that a check can run without waiting for the end.
     """
     best = _solve_directed(problem, start, on_large)
 
