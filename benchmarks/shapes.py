@@ -72,6 +72,28 @@ def bands(study: Study) -> None:
         row([*cell, *(f"{own:.1f}" for own in (each.mean(), each.min(), shares["joint"]))])
 
 
+def shaped_band_run(rng: np.random.Generator, term: str, n: int) -> dict[str, float]:
+    (w, v), x = rng.uniform(-1, 1, (2, n)), rng.normal(size=n)
+    data, effect = {"x": x, "w": w, "v": v, "g": (2 * w + 2).astype(int)}, SHAPES[term]
+    truth = effect(w, v, data["g"])
+    res = im.isoreg(f"y ~ x + {term}", {**data, "y": x + truth + rng.normal(size=n)}).fit()
+    at = {
+        "w": np.array([-0.75, -0.1, 0.4, 0.9]),
+        "v": np.array([1.0, -1, 1, -1]),
+        "g": np.arange(4),
+    }
+    band = next(iter(res.terms.values())).conf_int({**at, "v > 0": at["v"] > 0})
+    wanted = effect(**at) - truth.mean()
+    covered = (band["lower"] <= wanted) & (wanted <= band["upper"])
+    return dict(zip((f"w = {own}" for own in at["w"]), covered, strict=True))
+
+
+def other_bands(study: Study) -> None:
+    """Coverage (%) of the other shapes' bands, at four points, or at the order's levels."""
+    terms = [term for term in SHAPES if "=[" in term or "by=" in term or "peak=" in term]
+    study.rates(shaped_band_run, ["Term", "n"], product([*terms, "convex(w, smooth=True)"], [200]))
+
+
 def error_run(rng: np.random.Generator, curve: str, n: int) -> dict[str, float]:
     from pygam import LinearGAM, s
 
@@ -101,4 +123,4 @@ def test_error(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, slopes, bands, test_error)
+    main(__doc__, slopes, bands, other_bands, test_error)
