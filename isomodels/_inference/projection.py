@@ -84,7 +84,9 @@ class Projector:
             return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
         factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=1e-11, overwrite_a=1)
         kept = pivots[:rank].astype(np.intp) - 1
-        return kept, lengths[kept], np.asfortranarray(factor[:rank, :rank])
+        # Padding the factor with an identity spares a copy of it.
+        factor[:, rank:] = np.eye(len(factor), len(factor) - rank, -rank)
+        return kept, lengths[kept], factor
 
     @cached_property
     def _equations(self) -> NormalEquations:
@@ -101,8 +103,9 @@ class Projector:
         kept, lengths, factor = self._factor
         coef = np.zeros(sums.shape)
         if sums[kept].size:
-            solved = linalg.lapack.dpotrs(factor, sums[kept] / lengths[:, None])[0]
-            coef[kept] = solved / lengths[:, None]
+            scaled = np.zeros(sums.shape)
+            scaled[: len(kept)] = sums[kept] / lengths[:, None]
+            coef[kept] = linalg.lapack.dpotrs(factor, scaled)[0][: len(kept)] / lengths[:, None]
         return coef
 
     def solve(self, sums: Floats) -> Floats:

@@ -114,9 +114,9 @@ class Face(ABC):
         """Return the basis on the rows, given the cone's map from nodes to rows."""
         return compose(rows, self.basis)
 
-    def values_on(self, rows: Basis) -> Floats:
-        """Return the curve on the rows."""
-        return spread(rows, self.values())
+    def add_to(self, eta: Floats, rows: Basis) -> None:
+        """Add the curve to a predictor on the rows."""
+        eta += spread(rows, self.values())
 
     def collect(self, values: Floats) -> Floats:
         """Sum values at the nodes onto the coefficients."""

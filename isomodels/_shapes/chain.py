@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from isomodels._types import Floats, Ints, Mask, Numbers, Points
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
 _LIGHTEST = 1e-14
 _COARSE_STEPS = 64
+_MANY_NODES = 50_000
 
 
 def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
@@ -48,24 +50,31 @@ class Steps(Face):
     def values(self) -> Floats:
         return self.coef.repeat(self.lengths)
 
-    def _blocks_of(self, rows: Basis) -> Numbers | None:
-        """Return each row's block, if there are so many nodes that a narrow table pays.
+    def _blocks_of(self, rows: Blocks) -> Iterator[tuple[slice, Ints]]:
+        """Yield runs of rows with their blocks.
 
         Rows read the nodes in no order, which is quick only while the table fits in the cache.
         """
-        if self.n_nodes < 50_000 or len(self.starts) > 2**16 or not isinstance(rows, Blocks):
-            return None
-        return np.arange(len(self.starts), dtype=np.uint16).repeat(self.lengths).take(rows.labels)
+        numbers = np.arange(len(self.starts), dtype=np.min_scalar_type(len(self.starts)))
+        table = numbers.repeat(self.lengths)
+        for start in range(0, len(rows.labels), _MANY_NODES):
+            some = slice(start, start + _MANY_NODES)
+            yield some, table.take(rows.labels[some]).astype(np.intp)
 
     def basis_on(self, rows: Basis) -> Basis:
-        if (blocks := self._blocks_of(rows)) is None:
+        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
             return super().basis_on(rows)
-        return Blocks(blocks.astype(np.intp), len(self.starts))
+        labels = np.empty_like(rows.labels)
+        for some, blocks in self._blocks_of(rows):
+            labels[some] = blocks
+        return Blocks(labels, len(self.starts))
 
-    def values_on(self, rows: Basis) -> Floats:
-        if self.n_nodes < 300_000 or (blocks := self._blocks_of(rows)) is None:
-            return super().values_on(rows)
-        return self.coef.take(blocks.astype(np.intp))
+    def add_to(self, eta: Floats, rows: Basis) -> None:
+        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
+            super().add_to(eta, rows)
+            return
+        for some, blocks in self._blocks_of(rows):
+            eta[some] += self.coef.take(blocks)
 
     def collect(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts)

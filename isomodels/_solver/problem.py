@@ -53,7 +53,7 @@ class Problem:
         eta = self.x @ state.coef
         eta += self.offset
         for place, (cone, face) in enumerate(zip(self.cones, state.faces, strict=True)):
-            eta += face.values_on(cone.rows)
+            face.add_to(eta, cone.rows)
             if self.anchors is not None:
                 eta -= face.collect(self.anchors[place]) @ face.coef
         return eta
@@ -156,7 +156,10 @@ class Fit:
         coef, curves = np.sum([state.coef for state in states], axis=0), []
         for place, cone in enumerate(problem.cones):
             faces = [state.faces[place] for state in states]
-            mean = sum(weight @ face.values_on(cone.rows) for face in faces) / weight.sum()
+            effect = np.zeros(len(weight))
+            for face in faces:
+                face.add_to(effect, cone.rows)
+            mean = weight @ effect / weight.sum()
             values = faces[0].values() - mean
             for face in faces[1:]:
                 values += face.values()

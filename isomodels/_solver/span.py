@@ -119,9 +119,7 @@ class Span:
         for term, (basis, own) in enumerate(self._blocks):
             totals = None
             for other, place in self._blocks[:term]:
-                cells = basis.labels * other.size
-                cells += other.labels
-                table = np.bincount(cells, weight, basis.size * other.size).reshape(basis.size, -1)
+                table = _table(basis, other, weight)
                 gram[own, place], gram[place, own] = table, table.T
                 totals = table.sum(axis=1) if totals is None else totals
             np.fill_diagonal(gram[own, own], pool(basis, weight) if totals is None else totals)
@@ -160,6 +158,22 @@ class Span:
                 columns[place] *= 2
             result += np.ravel(basis.multiply(self.apply(columns)).sum(axis=1))
         return result
+
+
+def _table(first: Blocks, second: Blocks, weight: Floats) -> Floats:
+    """Return the weight in each pair of blocks."""
+    size = first.size * second.size
+    step = max(8 * _CHUNK_CELLS, 4 * size)
+
+    def part(rows: slice) -> Floats:
+        cells = first.labels[rows] * second.size
+        cells += second.labels[rows]
+        return pool(Blocks(cells, size), weight[rows])
+
+    table = part(slice(step))
+    for start in range(step, len(weight), step):
+        table += part(slice(start, start + step))
+    return table.reshape(first.size, second.size)
 
 
 def _product(left: sparse.csr_array, right: sparse.csr_array) -> Floats:

@@ -53,6 +53,10 @@ def test_correlated_terms(correlation, family):
     assert_optimal(*simulated(5000, 3, correlation, 1, family), family)
 
 
+def test_many_rows():
+    assert_optimal(*simulated(300_000, 3, 0.5, 3))
+
+
 def test_ten_terms():
     assert_optimal(*simulated(8000, 10, 0.5, 0.3))
 
