@@ -233,16 +233,14 @@ def in_fits(method: str, case: Case) -> Cells:
 
 
 def importing() -> Cells:
-    def cost(module: str) -> float:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run([sys.executable, "-c", f"import {module}"], check=True, env=settings)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
+    # isomodels imports formulaic, so one process can time both, at one speed of the machine.
+    code = "import time, formulaic; print(time.process_time()); import isomodels"
+    command = [sys.executable, "-c", f"{code}; print(time.process_time())"]
     # Both get their bytecode cached, as an installed package has, even from a checkout.
     with tempfile.TemporaryDirectory() as cache:
         settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        mine, theirs = np.min([(cost("isomodels"), cost("formulaic")) for _ in range(9)], axis=0)
+        runs = [subprocess.check_output(command, env=settings).split() for _ in range(9)]
+    theirs, mine = np.array(runs, dtype=float).min(axis=0)
     return [figure(1e3 * mine), figure(1e3 * theirs), figure(mine / theirs)]
 
 

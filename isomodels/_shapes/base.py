@@ -145,8 +145,8 @@ class Cone(ABC, Generic[F]):
     def flat(self) -> F:
         """Return the zero curve on the smallest face."""
 
-    def coarse(self) -> F:
-        """Return the zero curve on a face that can follow any curve roughly, if that is cheap."""
+    def coarse(self, most: int) -> F:
+        """Return the zero curve on up to `most` blocks that can follow any curve roughly."""
         return self.flat()
 
     @abstractmethod

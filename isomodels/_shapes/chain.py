@@ -155,9 +155,9 @@ class Chain(Cone[Steps]):
     def flat(self) -> Steps:
         return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
 
-    def coarse(self) -> Steps:
+    def coarse(self, most: int) -> Steps:
         # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
-        count = min(round(1.5 * len(self.levels) ** (1 / 3)) + 8, _COARSE_STEPS)
+        count = min(round(1.5 * len(self.levels) ** (1 / 3)) + 8, _COARSE_STEPS, most)
         shares = (1 - np.cos(np.linspace(0, np.pi, count, endpoint=False))) / 2
         cuts = (shares * len(self.levels)).astype(np.intp)
         # A peak without rows must not get a block to itself.

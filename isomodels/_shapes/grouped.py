@@ -100,9 +100,8 @@ class Grouped(Cone[Faces]):
     def flat(self) -> Faces:
         return Faces(tuple(part.flat() for part in self.parts))
 
-    def coarse(self) -> Faces:
-        few = len(self.parts) <= 8
-        return Faces(tuple(part.coarse() for part in self.parts)) if few else self.flat()
+    def coarse(self, most: int) -> Faces:
+        return Faces(tuple(part.coarse(most // len(self.parts)) for part in self.parts))
 
     def refine(
         self, face: Faces, score: Floats, weight: Floats, least: float

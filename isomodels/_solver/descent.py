@@ -20,6 +20,7 @@ from isomodels._types import Floats, Mask
 MAX_DENSE = 6000
 # With fewer rows than this, the cost of a round is mostly Python's, so only their number counts.
 _MANY_ROWS = 3000
+_COARSE_SIZE = 320
 _LEAST_RIDGE = 1e-15
 # Deviances within this factor can't be told apart.
 _ROUNDING = 1 + 1e-13
@@ -89,7 +90,8 @@ class Descent:
         problem, state = self.problem, self.point.state
         if len(problem.y) < _MANY_ROWS or problem.anchors is not None:
             return False
-        coarse = State(state.coef, tuple(cone.coarse() for cone in problem.cones))
+        most = _COARSE_SIZE // max(len(problem.cones), 1)
+        coarse = State(state.coef, tuple(cone.coarse(most) for cone in problem.cones))
         if coarse.size == state.size:
             return False
         alone = len(problem.cones) == 1 and len(state.coef) == problem.constant
