@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from solver.cases import SHAPES, Case, Term, random_case, random_shapes
+from solver.reference import Programme, optimality_gap
 
 import isomodels as im
 from isomodels._solver import descent
 from isomodels._solver.restrict import Pin, Restriction
 from isomodels._solver.solve import solve
-from solver.cases import SHAPES, Case, Term, random_case, random_shapes
-from solver.reference import Programme, optimality_gap
 
 
 @pytest.mark.parametrize("seed", [79, 146])
