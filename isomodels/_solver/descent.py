@@ -65,8 +65,10 @@ class Descent:
         if not (self.quadratic and self.node_weights):
             self.weight = problem.weight
             if not self.quadratic:
-                # A badly misfitted row has a score but next to no curvature.
-                self.weight = problem.weight * np.maximum(curvature, 1e-6 * np.abs(score))
+                # A badly misfitted row has a score but next to no curvature. Like the ridge, the
+                # floor gives way if it holds the fit back.
+                floor = 1e3 * self._ridge * np.abs(score)
+                self.weight = problem.weight * np.maximum(curvature, floor)
                 self.least_unit = 1e-3 * sqrt(self.weight.sum())
             self.node_weights, self._linear_gram = problem.at_nodes(self.weight, 1), None
         self.unit = max(sqrt(max(self.point.deviance, 0)), self.least_unit) or 1.0
