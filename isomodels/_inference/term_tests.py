@@ -160,11 +160,12 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
     eta, noise = _ramped(fits[0]), Linearisation(fits[0])
     if null == "shape":
         eta = _flattened(fits[0], place)
+    if null == "shape" and errors.robust:
+        # A flexible curve soaks up large or shared errors, which a line leaves alone.
+        working = {name: getattr(pair.null, name) for name in ("y", "weight", "family")}
+        noise = Linearisation(solve(replace(_pair(sample, place, "linear").null, **working)))
+    elif null == "shape":
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
-    if null == "shape" and errors.dependent:
-        # A flexible curve soaks up noise that is shared by neighbours, which a line leaves alone.
-        rows_now = {name: getattr(pair.null, name) for name in ("y", "weight", "family")}
-        noise = Linearisation(solve(replace(_pair(sample, place, "linear").null, **rows_now)))
     if not noise.df_resid:
         raise ValueError(_NO_FREEDOM)
     plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)
