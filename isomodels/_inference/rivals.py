@@ -13,17 +13,14 @@ from math import prod
 from isomodels._inference.hypothesis import tail_chance
 from isomodels._inference.linearise import Linearisation
 from isomodels._solver.problem import Fit
-from isomodels._solver.solve import solve
-
-# With more combinations than this, only one term's direction is changed at a time.
-_ALL_UP_TO = 64
+from isomodels._solver.solve import ALL_DIRECTIONS_UP_TO, solve
 
 
 def rival_fits(optimum: Linearisation) -> list[tuple[Fit, float]]:
     """Return the fit in each other direction, with the p-value of its rise in deviance."""
     problem, rivals = optimum.fit.problem, []
     best = problem.cones
-    if prod(map(len, problem.choices)) <= _ALL_UP_TO:
+    if prod(map(len, problem.choices)) <= ALL_DIRECTIONS_UP_TO:
         others = list(product(*problem.choices)) if problem.choices else []
     else:
         places = enumerate(problem.choices)

@@ -22,7 +22,8 @@ from isomodels._solver.problem import Cones, Fit, Problem, State
 
 # How far along the link scale a drift carries its rows: their means are then exact to rounding.
 _FAR = 40.0
-_ALL_DIRECTIONS_UP_TO = 64
+# With more combinations than this, only one term's direction is changed at a time.
+ALL_DIRECTIONS_UP_TO = 64
 
 
 def _cold_start(problem: Problem) -> State:
@@ -125,7 +126,7 @@ def solve(
         best = fit if better else best
         return better
 
-    if prod(map(len, problem.choices)) <= _ALL_DIRECTIONS_UP_TO:
+    if prod(map(len, problem.choices)) <= ALL_DIRECTIONS_UP_TO:
         for cones in product(*problem.choices) if problem.choices else ():
             attempt(cones)
         return best
