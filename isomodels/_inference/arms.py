@@ -115,6 +115,8 @@ class Arm:
         then gains about one squared normal for each e^2-fold by which the weight outside the point
         falls short of a typical block's, which is the share n^(-1/3) of the total.
         """
+        if not self.size:
+            return 1.0, 1.0
         mass = self._mass
         outside = mass[-1] - mass[min(lo, self.size - 1)], mass[max(hi, 1)]
         block = mass[-1] * max(self.n_obs, 1) ** (-1 / 3)

@@ -165,7 +165,8 @@ class Bands:
             # An infinite estimate has one finite limit, and the other parts start from there.
             centres += np.where(finite, values, limits)
             squares += np.where(finite, limits - np.where(finite, values, 0), 0) ** 2
-        return np.asarray(centres + _SIDES * (np.sqrt(squares) + spreads.ambiguity[:, None]))
+        halves = np.sqrt(squares) + spreads.ambiguity[:, None]
+        return np.asarray(np.where(np.isinf(halves), 0, centres) + _SIDES * halves)
 
     def pinned(self, targets: Targets, spreads: Spreads) -> Iterator[tuple[int, PinnedPoint]]:
         """Yield each target's place, with its exact likelihood ratio."""

@@ -89,7 +89,8 @@ class JointModel:
         extent = max(steps, default=0.0) if bounded else np.inf
         ambiguity = np.where(left > 1e-6, extent * np.maximum(left, 1e-6), 0.0)
         # Two-way clustering can give a negative variance.
-        excess = np.where(variances < -1e-12 * own, np.nan, np.maximum(variances - own, 0))
+        negative = (variances < 0) & (len(estimate.errors.groups) > 1)
+        excess = np.where(negative, np.nan, np.maximum(variances - own, 0))
         return np.array([excess, own, ambiguity])
 
     def spreads(self, x: Floats, points: Mapping[int, Points]) -> Spreads:

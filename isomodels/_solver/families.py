@@ -146,6 +146,7 @@ class Gamma(_LogLink):
         return np.asarray(shape * (np.log(shape) - 1) - special.gammaln(shape) - np.log(y))
 
     def draw(self, mean: Floats, weight: Floats, scale: float, rng: np.random.Generator) -> Floats:
+        scale = max(scale, 1e-30)
         return np.maximum(rng.gamma(weight / scale, mean * scale / weight), 1e-100 * mean)
 
 

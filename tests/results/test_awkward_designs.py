@@ -130,3 +130,22 @@ def test_a_separating_column_has_no_marginal_effect():
     with pytest.warns(PerfectSeparationWarning):
         res = im.isoreg("y ~ d + x1 + iso(w)", data, link="logit").fit()
     assert np.isnan(res.get_margeff().margeff).tolist() == [True, False]
+
+
+def test_complete_separation_leaves_the_mean_unbounded():
+    data = {"y": [0, 0, 0, 1, 1, 1], "x": range(6), "w": [3, 1, 5, 2, 6, 0]}
+    with pytest.warns(PerfectSeparationWarning):
+        res = im.isoreg("y ~ x + iso(w, peak=3)", data, link="logit").fit()
+    frame = res.get_prediction({"x": 2.5, "w": [1, 5]}).summary_frame()
+    assert frame.iloc[:, 1:].to_numpy().tolist() == [[0, 1], [0, 1]]
+
+
+def test_curves_that_share_a_line_have_unbounded_bands():
+    res = im.isoreg("y ~ convex(w, smooth=True) + concave(w, smooth=True)", simulated()).fit("HC1")
+    limits = res.terms["convex(w)"].conf_int([-0.5, 0.5]).iloc[:, 1:]
+    assert limits.to_numpy().tolist() == [[-np.inf, np.inf]] * 2
+
+
+def test_a_constant_gamma_response_shows_no_effect():
+    res = im.isoreg("y ~ iso(w)", {"y": [1.0] * 5, "w": range(5)}, family="gamma").fit()
+    assert res.test_term("iso(w)", n_boot=9).pvalue == 1
