@@ -42,6 +42,11 @@ class Points:
     def __len__(self) -> int:
         return len(self.columns[0])
 
+    @property
+    def keys(self) -> tuple[Numbers, ...]:
+        """The variables and then any group, which together tell the points apart."""
+        return self.columns if self.group is None else (*self.columns, self.group)
+
     def take(self, rows: Ints | Mask) -> Points:
         """Return the points on the given rows."""
         group = None if self.group is None else self.group[rows]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,6 +71,16 @@ class Design:
 
     def __repr__(self) -> str:
         return f"<Design: {self.formula or 'arrays'}, {len(self.endog):,} rows>"
+
+    @property
+    def own_rows(self) -> Rows:
+        """The kept rows, in the form that new rows take."""
+        complete = np.ones(len(self.endog), dtype=bool)
+        return Rows(self.exog, self.points, self.offset, complete, self.index)
+
+    def quoted(self, columns: Sequence[int] | Ints | Mask) -> str:
+        """Return the names of some linear columns, for a message."""
+        return ", ".join(map(repr, np.array(self.exog_names, dtype=object)[columns]))
 
     def align(self, value: Any, name: str) -> Series:
         """Return a column name's, Series' or array's values on the kept rows."""

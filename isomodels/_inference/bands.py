@@ -48,7 +48,7 @@ class Targets:
         """Return each target once, and where every target is among those."""
         keys = [*self.x.T]
         for at in self.points.values():
-            keys += [*at.columns] if at.group is None else [*at.columns, at.group]
+            keys += at.keys
         codes: Ints = np.zeros(len(self.x), dtype=np.intp)
         for key in keys:
             codes = distinct(codes * len(codes) + distinct(key)[1])[1]
@@ -229,9 +229,7 @@ class PinnedPoint:
 
     def statistic(self, value: float) -> float:
         """Return the rise in deviance over the dispersion."""
-        rise = max(checked(self.pin.solve(value)).deviance - self.estimate.fit.deviance, 0.0)
-        scale = self.estimate.reported.scale
-        return rise / scale if scale else np.inf if rise else 0.0
+        return self.estimate.optimum.scaled_rise(checked(self.pin.solve(value)))
 
     def cutoffs(self, level: Level) -> tuple[float, float]:
         """Return the cutoffs for values below the estimate, and above it."""

@@ -9,7 +9,7 @@ import numpy as np
 from isomodels._inference.covariance import Covariance, Errors
 from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.linearise import Linearisation
-from isomodels._inference.resample import ReplicateFailed, replicate
+from isomodels._inference.resample import ReplicateFailed, basic_intervals, replicate
 from isomodels._shapes.base import ratio
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample
@@ -69,11 +69,7 @@ def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
 def bootstrap_intervals(
     estimate: Estimate, sample: Sample, rows: Floats, alpha: float, **resampling: int
 ) -> Floats:
-    """Return two limits for each of `rows @ coef`; NaN where the fit doesn't determine it.
-
-    The basic interval takes off the bias that the resamples show, which the percentile interval
-    would add a second time.
-    """
+    """Return two limits for each of `rows @ coef`; NaN where the fit doesn't determine it."""
     if estimate.errors.kind == "HAC":
         raise ValueError("The bootstrap isn't valid under cov_type='HAC'. Use method='wald'.")
     order, fit = sample.canonical_order(), estimate.optimum.fit
@@ -86,6 +82,5 @@ def bootstrap_intervals(
     if known.any():
         plan = _Plan(fit, rows[known], estimate.debiased, units, sizes)
         values = replicate(_redraw, plan, label="Bootstrap", **resampling).values
-        ends = np.quantile(values, [1 - alpha / 2, alpha / 2], axis=0, method="weibull")
-        limits[known] = (2 * rows[known] @ estimate.coef - ends).T
+        limits[known] = basic_intervals(rows[known] @ estimate.coef, values, alpha)
     return limits

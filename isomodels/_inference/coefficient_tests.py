@@ -99,8 +99,7 @@ class LikelihoodRatio(RefittingTest):
 
     def signed(self, target: Floats) -> tuple[Outcome, float]:
         optimum, count = self.estimate.optimum, len(target)
-        drop = max(self._refit(target).deviance - optimum.fit.deviance, 0.0)
-        scaled = drop / optimum.scale if optimum.scale else np.inf if drop else 0.0
+        scaled = optimum.scaled_rise(self._refit(target))
         statistic = scaled if optimum.df_scale is None else scaled / count
         pvalue = tail_chance(scaled, count, optimum.df_scale)
         return Outcome(statistic, pvalue, count, optimum.df_scale), target[0] - self._best[0]
@@ -196,7 +195,7 @@ class EmpiricalLikelihood(RefittingTest):
         fit = linear.fit
         scores, counts = instruments * linear.scores[:, None], fit.problem.counts
         if self._by_trial:
-            eta, y, trials = np.where(fit.finite, fit.eta, 0.0), fit.problem.y, fit.finite_weight
+            eta, y, trials = fit.finite_eta, fit.problem.y, fit.finite_weight
             each = [fit.problem.family.derivatives(0 * y + end, eta)[0] for end in (0, 1)]
             scores = np.vstack([instruments * own[:, None] for own in each])
             return el_statistic(scores, np.concatenate([trials * (1 - y), trials * y]))

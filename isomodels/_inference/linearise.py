@@ -44,7 +44,7 @@ class Linearisation:
         if isinstance(problem.family, Gaussian):
             self.weight, self.scores = problem.weight, problem.weight * (problem.y - fit.eta)
         else:
-            prior, eta = fit.finite_weight, np.where(fit.finite, fit.eta, 0.0)
+            prior, eta = fit.finite_weight, fit.finite_eta
             self.weight = prior * problem.family.information(eta)
             self.scores = prior * problem.family.derivatives(problem.y, eta)[0]
 
@@ -126,6 +126,11 @@ class Linearisation:
         """The degrees of freedom behind the dispersion; None where it is known."""
         return None if self.fit.problem.family.unit_scale else self.df_resid
 
+    def scaled_rise(self, restricted: Fit) -> float:
+        """Return how far a restricted fit's deviance lies above this one's, over the dispersion."""
+        rise = max(restricted.deviance - self.fit.deviance, 0.0)
+        return rise / self.scale if self.scale else np.inf if rise else 0.0
+
     def through_blocks(self, shares: Floats) -> Floats:
         """Return the influence on `shares @ eta` that comes through the curves alone."""
         sums = self.blocks.span.sums(shares)
@@ -174,7 +179,7 @@ class Linearisation:
         scores, fit = self.scores, self.fit
         if isinstance(fit.problem.family, Binomial):
             # Firth's adjustment. For a logit it adds leverage * (1/2 - mean) to the residual.
-            bend = fit.problem.family.mean_slopes(np.where(fit.finite, fit.eta, 0.0))[1]
+            bend = fit.problem.family.mean_slopes(fit.finite_eta)[1]
             scores = scores + self.leverages * bend / 2
         influence = self.orthogonal
         return np.asarray(scores @ influence.rows @ influence.mix)

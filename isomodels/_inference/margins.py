@@ -16,7 +16,7 @@ def marginal_effects(estimate: Estimate, rows: Floats) -> tuple[Floats, Floats]:
     fit, linear, influence = estimate.fit, estimate.optimum, estimate.influence
     problem = fit.problem
     shares = problem.observations
-    slopes, bends = problem.family.mean_slopes(np.where(fit.finite, fit.eta, 0.0))
+    slopes, bends = problem.family.mean_slopes(fit.finite_eta)
     slopes = slopes * fit.finite * shares / shares.sum()
     average, changes, values = slopes.sum(), slopes * bends, rows @ estimate.coef
     # One more estimate joins the coefficients: the average slope, with them held fixed.

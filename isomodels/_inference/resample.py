@@ -65,6 +65,16 @@ def replicate(
     return Replicates(np.stack(values), len(reasons))
 
 
+def basic_intervals(estimates: Floats, draws: Floats, alpha: float) -> Floats:
+    """Return a row of two limits for each estimate, given a row of draws for each resample.
+
+    The basic interval takes off the bias that the resamples show, which the percentile interval
+    would add a second time.
+    """
+    ends = np.quantile(draws, [1 - alpha / 2, alpha / 2], axis=0, method="weibull")
+    return np.asarray(2 * estimates - ends).T
+
+
 def check_resampling(*, n_boot: object, seed: object, n_jobs: object) -> None:
     """Refuse bad values of the options that everything which resamples takes."""
     check_count("n_boot", n_boot)

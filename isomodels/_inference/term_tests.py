@@ -16,11 +16,11 @@ from isomodels._inference.covariance import Errors
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.linearise import Linearisation
 from isomodels._inference.resample import ReplicateFailed, check_resampling, replicate
-from isomodels._shapes import directions, flat_cone, line_cone
+from isomodels._shapes import flat_cone, line_cones
 from isomodels._shapes.base import as_sparse, pool, ratio, spread
 from isomodels._shapes.chain import Chain
 from isomodels._solver.families import GAUSSIAN
-from isomodels._solver.problem import Cones, Fit, Problem
+from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints
@@ -70,15 +70,10 @@ def _pair(sample: Sample, place: int, null: str) -> _Pair:
     spec, points = sample.specs[place], sample.points[place]
     if null == "shape":
         return _Pair(full, replace(sample.problem(others), x=_free_columns(full, place)))
-    simple: list[Cones] = [] if points.group is None else [(flat_cone(points),)]
     if null == "linear":
-        simple = []
-        for variable, direction in enumerate(spec.increasing):
-            signs = directions(replace(spec, increasing=(direction,)))
-            whole = (
-                replace(own, increasing=own.increasing * len(spec.increasing)) for own in signs
-            )
-            simple.append(tuple(line_cone(own, points, variable) for own in whole))
+        simple = [line_cones(spec, points, variable) for variable in range(len(points.columns))]
+    else:
+        simple = [] if points.group is None else [(flat_cone(points),)]
     return _Pair(sample.problem(others + simple), full)
 
 
@@ -114,8 +109,7 @@ def _as_least_squares(pair: _Pair) -> _Pair:
     linear = Linearisation(solve(pair.null))
     if not linear.weight.any():
         raise ValueError(_NO_FREEDOM)
-    eta = np.where(linear.fit.finite, linear.fit.eta, 0.0)
-    y = eta + ratio(linear.scores, linear.weight)
+    y = linear.fit.finite_eta + ratio(linear.scores, linear.weight)
     return pair.with_rows(y=y, weight=linear.weight, family=GAUSSIAN)
 
 
@@ -157,9 +151,8 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
     if errors.robust and sample.family is not GAUSSIAN:
         pair = _as_least_squares(pair)
     fits = pair.fits()
-    eta, noise = _ramped(fits[0]), Linearisation(fits[0])
-    if null == "shape":
-        eta = _flattened(fits[0], place)
+    eta = _flattened(fits[0], place) if null == "shape" else _ramped(fits[0])
+    noise = Linearisation(fits[0])
     if null == "shape" and errors.robust:
         # A flexible curve soaks up large or shared errors, which a line leaves alone.
         working = {name: getattr(pair.null, name) for name in ("y", "weight", "family")}

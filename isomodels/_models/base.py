@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 from isomodels._formula import Design
@@ -44,15 +44,12 @@ class Model(ABC):
         """The names of the linear columns."""
         return list(self._design.exog_names)
 
-    def _quoted(self, columns: Iterable[Any]) -> str:
-        return ", ".join(repr(self._design.exog_names[column]) for column in columns)
-
     def _find_coordinates(self, exog: Floats, weight: Floats, *, free_level: bool) -> Coordinates:
         """Whiten the columns, or name those that are collinear."""
         try:
             return find_coordinates(exog, weight, free_level=free_level)
         except CollinearError as error:
-            names = self._quoted(error.columns)
+            names = self._design.quoted(error.columns)
             if len(error.columns) == 1:
                 problem = f"{names} is zero on every fitted row. Drop it."
             else:

@@ -151,7 +151,7 @@ class SingleIndexModel(Model):
     def _check_identified(self, y: Floats, exog: Floats, weight: Floats) -> None:
         n_rows, size = exog.shape
         if size < 2:
-            found = f"only {self._quoted([0])}" if size else "none"
+            found = f"only {self._design.quoted([0])}" if size else "none"
             raise _not_identified(
                 f"an index needs two or more columns, and there is {found}. For a monotone "
                 "function of one variable, use isoreg('y ~ iso(x)', data)."
@@ -165,7 +165,7 @@ class SingleIndexModel(Model):
             )
         if (constant := np.flatnonzero((exog == exog[0]).all(axis=0))).size:
             raise _not_identified(
-                f"{self._quoted(constant[:1])} is constant on the fitted rows, and the link "
+                f"{self._design.quoted(constant[:1])} is constant on the fitted rows, and the link "
                 "already carries the level. Drop it."
             )
         try:
@@ -173,8 +173,8 @@ class SingleIndexModel(Model):
             find_coordinates(exog - exog[0], weight, free_level=True)
         except CollinearError as error:
             raise _not_identified(
-                f"the columns {self._quoted(error.columns)} are collinear on the fitted rows, "
-                "given the constant that the link carries. Drop one."
+                f"the columns {self._design.quoted(error.columns)} are collinear on the fitted "
+                "rows, given the constant that the link carries. Drop one."
             ) from None
 
     def fit(

@@ -249,7 +249,7 @@ class IsoModel(Model):
         columns = absorbed_columns(problem, exog, self._coordinates, linear)
         if columns is None:
             return
-        what = "a combination of " * (len(columns) > 1) + self._quoted(columns)
+        what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
         terms = " + ".join(term.name for term in self._design.terms)
         raise ValueError(
             f"The model is not identified: {what} itself has the shape of {terms}, which can "

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from isomodels._formula import Design, Rows
+from isomodels._formula import Design
 from isomodels._inference.estimate import Estimate
 from isomodels._solver.coordinates import Coordinates
 from isomodels._solver.sample import Sample
@@ -27,13 +25,6 @@ class Fitted:
     estimate: Estimate
     # Those of tol and maxiter that the user set.
     limits: dict[str, Any]
-
-    @property
-    def own_rows(self) -> Rows:
-        """The design's rows, in the form that new rows take."""
-        design = self.design
-        complete = np.ones(len(design.endog), dtype=bool)
-        return Rows(design.exog, design.points, design.offset, complete, design.index)
 
     def level(self, place: int) -> Floats | None:
         """Return the combination of coefficients that a curve carries for want of an intercept."""

@@ -103,9 +103,7 @@ class IndexFitted:
     def rows(self, data: Any) -> Rows:
         """Return the columns for new data, or the design's own if there is none."""
         design = self.data.design
-        if data is not None:
-            return design.new_rows(data)
-        return Rows(design.exog, (), None, np.ones(len(design.endog), dtype=bool), design.index)
+        return design.own_rows if data is None else design.new_rows(data)
 
     @property
     def _origin(self) -> Floats:

@@ -41,7 +41,7 @@ def _discrete(column: Floats) -> bool:
 
 def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
     names, binary = fitted.data.design.exog_names, fitted.data.binary
-    loose = ", ".join(repr(names[column]) for column in fitted.loose_columns)
+    loose = fitted.data.design.quoted(fitted.loose_columns)
     if binary and not fitted.link.resid.any():
         reason = (
             f"The index of {', '.join(map(repr, names))} separates the response perfectly, and "

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._inference.hypothesis import Hypothesis, Outcome, parse_hypothesis
+from isomodels._inference.hypothesis import Hypothesis, Outcome
 from isomodels._inference.index_cov import Contrasts, bootstrap_directions, sandwich
 from isomodels._inference.index_el import DirectionTest, RestrictionTest, orthogonal_test
 from isomodels._inference.index_raw import bootstrap_statistics, raw_test
-from isomodels._inference.resample import check_resampling
+from isomodels._inference.resample import basic_intervals, check_resampling
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice
 from isomodels._results.base import RESAMPLING, Options, Results
@@ -120,11 +120,9 @@ class IndexTests(Results):
         if not len(draws):
             return np.full((len(rows), 2), np.nan)
         contrasts = Contrasts(self._fitted.data.sample, rows, np.zeros(len(rows), dtype=bool))
-        ends = np.quantile(
-            contrasts.at(draws), [1 - alpha / 2, alpha / 2], axis=0, method="weibull"
-        )
-        reach = np.linalg.norm(rows, axis=1)
-        return np.asarray(np.clip(2 * rows @ self._coefficients - ends, -reach, reach).T)
+        limits = basic_intervals(rows @ self._coefficients, contrasts.at(draws), alpha)
+        reach = np.linalg.norm(rows, axis=1, keepdims=True)
+        return np.asarray(limits.clip(-reach, reach))
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
         score, calibration = options.get("score", "orthogonal"), options.get("calibration")
@@ -219,4 +217,4 @@ class IndexTests(Results):
                     f"A direction needs a value for each of {self._names}; got {len(h)} values."
                 )
             h = dict(zip(self._names, h, strict=True))
-        return parse_hypothesis(h, self._names).independent(self._spreads)
+        return super()._restrictions(h)

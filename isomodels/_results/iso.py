@@ -341,7 +341,7 @@ class IsoResults(Results, FitStatistics):
                 data, offset=offset, exposure=exposure, need_offset=need_offset
             )
         elif offset is None and exposure is None:
-            rows = self._fitted.own_rows
+            rows = self._design.own_rows
         else:
             raise ValueError("offset= and exposure= are for new rows. Pass data= too.")
         return Prediction(self._fitted, self._bands, self._curves, rows, own=data is None)

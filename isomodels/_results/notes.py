@@ -8,19 +8,11 @@ from isomodels._inference.covariance import has_no_variance
 from isomodels._inference.projection import Projector
 from isomodels._results.fitted import Fitted
 from isomodels._shapes.levels import position
-from isomodels._types import Floats, Ints, Mask
+from isomodels._types import Floats
 from isomodels._warn import Category
 
 # The share of a combination's variance below which the curves can nearly absorb it.
 _NEARLY_ABSORBED = 0.04
-
-
-def _named(fitted: Fitted, columns: Ints | Mask) -> str:
-    return ", ".join(map(repr, np.array(fitted.design.exog_names, dtype=object)[columns]))
-
-
-def _involved(fitted: Fitted, directions: Floats) -> str:
-    return _named(fitted, fitted.coordinates.involved(directions))
 
 
 def _separating(fitted: Fitted) -> Floats:
@@ -41,8 +33,9 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
         )
         found.append((message, "ConvergenceWarning"))
     if separating.size:
+        names = fitted.design.quoted(fitted.coordinates.involved(separating))
         message = (
-            f"Perfect separation by {_involved(fitted, separating)}: the likelihood keeps rising "
+            f"Perfect separation by {names}: the likelihood keeps rising "
             "as the coefficient runs off to infinity. Its printed value is arbitrary, and it has "
             "no standard error; conf_int(method='lr') still bounds it on one side."
         )
@@ -57,7 +50,7 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
         cause = "the curves' steps happen to span it"
         if not fit.finite.any():
             cause = "every row is fitted exactly, at an end of the response's range"
-        message = f"The standard error of {_named(fitted, lost)} is NaN, because {cause}."
+        message = f"The standard error of {fitted.design.quoted(lost)} is NaN, because {cause}."
         found.append((message, "EstimationWarning"))
     return found
 
@@ -99,7 +92,7 @@ def _bias(fitted: Fitted) -> list[str]:
     if share < _NEARLY_ABSORBED:
         sizes = np.abs(to_params @ direction) * fitted.coordinates.spreads
         chief = sizes > 0.1 * sizes.max()
-        what = "a combination of " * int(chief.sum() > 1) + _named(fitted, chief)
+        what = "a combination of " * int(chief.sum() > 1) + fitted.design.quoted(chief)
         return [
             (
                 f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
@@ -115,9 +108,9 @@ def _bias(fitted: Fitted) -> list[str]:
         return []
     return [
         (
-            f"fit(debias=True) would move {_named(fitted, large)} by more than half a standard "
-            "error. The plain estimate is biased when a column is correlated with a curve's "
-            "variable."
+            f"fit(debias=True) would move {fitted.design.quoted(large)} by more than half a "
+            "standard error. The plain estimate is biased when a column is correlated with a "
+            "curve's variable."
         )
     ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,14 +47,17 @@ class Prediction:
     ) -> None:
         self._fitted, self._bands, self._curves = fitted, bands, curves
         self._rows, self._own = rows, own
-        self._x = fitted.coordinates.whiten(rows.exog)
-        self._offset = np.zeros(len(self._x)) if rows.offset is None else rows.offset
+        self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
         if not own:
             for curve, points in zip(curves.values(), rows.points, strict=True):
                 curve._refuse_unseen(points)
 
     def __repr__(self) -> str:
         return f"<Prediction for {len(self._rows.complete):,} rows>"
+
+    @cached_property
+    def _x(self) -> Floats:
+        return self._fitted.coordinates.whiten(self._rows.exog)
 
     def _eta(self, linear: bool = False) -> Floats:
         if self._own and not linear:
@@ -76,7 +80,7 @@ class Prediction:
 
     def _outside(self, out_of_bounds: str) -> Mask:
         """Mark the rows that get no prediction for lying beyond the data."""
-        marked, fitted = np.zeros(len(self._x), dtype=bool), self._fitted
+        marked, fitted = np.zeros(len(self._offset), dtype=bool), self._fitted
         each = zip(self._curves, fitted.estimate.fit.problem.cones, self._rows.points, strict=True)
         for name, cone, points in each if out_of_bounds != "clip" else ():
             marked |= cone.outside(points)

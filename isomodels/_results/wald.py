@@ -45,9 +45,9 @@ class WaldResults(ABC):
         """The degrees of freedom of t and F references, or None for normal ones."""
 
     @property
-    def _spreads(self) -> Floats | None:
+    @abstractmethod
+    def _spreads(self) -> Floats:
         """The sizes of the columns, by which restrictions are judged to repeat each other."""
-        return None
 
     def _contrast(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
         """Return how far the estimates are from a hypothesis, and the covariance of that."""

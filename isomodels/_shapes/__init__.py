@@ -47,8 +47,8 @@ def flat_cone(points: Points) -> Cone[Any]:
     return build_cone(ShapeSpec(), constant, np.ones(len(points)))
 
 
-def line_cone(spec: ShapeSpec, points: Points, variable: int) -> Cone[Any]:
-    """Return the straight lines in one of a term's variables that have the term's shape."""
+def line_cones(spec: ShapeSpec, points: Points, variable: int) -> tuple[Cone[Any], ...]:
+    """Return the lines in one of a term's variables that have its shape, in each open direction."""
     line = replace(spec, increasing=(spec.increasing[variable],), smooth=True, df=1)
     own = replace(points, columns=(points.columns[variable],))
-    return build_cone(line, own, np.ones(len(points)))
+    return tuple(build_cone(settled, own, np.ones(len(points))) for settled in directions(line))

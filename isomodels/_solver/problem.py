@@ -141,6 +141,11 @@ class Fit:
         """The rows that have weight and a finite predictor."""
         return np.asarray(np.isfinite(self.eta) & (self.problem.weight > 0))
 
+    @property
+    def finite_eta(self) -> Floats:
+        """The predictor, with zero on the rows that aren't `finite`, so that arithmetic is safe."""
+        return np.where(self.finite, self.eta, 0.0)
+
     @cached_property
     def finite_weight(self) -> Floats:
         """The prior weights, with zero on rows whose predictor is infinite."""

@@ -42,7 +42,7 @@ class Sample:
         """Sort the rows by their contents, so that random draws don't depend on the rows' order."""
         keys = [*self.x.T.round(9), self.offset, self.counts, self.weight, self.y]
         for points in self.points:
-            keys += [*points.columns] if points.group is None else [*points.columns, points.group]
+            keys += points.keys
         return np.lexsort(keys)
 
     def repeated(self, order: Ints) -> tuple[Sample, Ints]:

@@ -108,22 +108,9 @@ def test_a_serial_run_imports_neither_joblib_nor_tqdm():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
-def test_dask_gives_the_serial_numbers_and_sends_the_data_once_a_worker(tmp_path):
-    from distributed import Client, LocalCluster
-
+def test_dask_gives_the_serial_numbers_and_sends_the_data_once_a_worker(tmp_path, on_dask):
     log = tmp_path / "arrivals"
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path),
-        ) as cluster,
-        Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
+    with on_dask():
         values = run(slow_moments, Tracked(log), n_boot=200, n_jobs=-1).values
 
     assert_array_equal(values[:, :2], run(n_boot=200).values)

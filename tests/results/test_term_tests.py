@@ -1,10 +1,8 @@
 """Tests of whole terms."""
 
-import joblib
 import numpy as np
 import pytest
 from designs import simulated
-from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 import isomodels as im
@@ -93,24 +91,13 @@ def test_anova_and_the_summary_report_the_same_tests():
     assert [row[-1] for row in shown[1:]] == [f"{p:.3f}" for p in table.pvalue[2:]]
 
 
-def test_a_dask_cluster_gives_the_serial_numbers(tmp_path):
+def test_a_dask_cluster_gives_the_serial_numbers(on_dask):
     res = im.isoreg("y ~ x1 + iso(w) + iso(v)", simulated()).fit()
 
     def numbers(n_jobs):
         limits = res.conf_int(method="bootstrap", n_boot=24, n_jobs=n_jobs).to_numpy().ravel()
         return [*limits, res.test_term("iso(v)", "linear", n_boot=24, n_jobs=n_jobs).pvalue]
 
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path),
-        ) as cluster,
-        Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
+    with on_dask():
         spread = numbers(-1)
     assert spread == numbers(1)
