@@ -10,9 +10,9 @@ Examples
 """
 
 from isomodels import datasets, distributions
-from isomodels._models.index import SingleIndexModel, single_index
-from isomodels._models.iso import IsoModel, isoreg
-from isomodels._models.load import load
+from isomodels._additive.model import IsoModel, isoreg
+from isomodels._load import load
+from isomodels._single_index.model import SingleIndexModel, single_index
 
 __all__ = [
     "IsoModel",

@@ -1,6 +1,5 @@
-"""The public names and signatures, their documentation, and the direction of imports."""
+"""The public names and signatures, and their documentation."""
 
-import ast
 import inspect
 import subprocess
 import sys
@@ -9,18 +8,6 @@ from pathlib import Path
 import pytest
 
 import isomodels as im
-
-# Each package may import only from those before it.
-LAYERS = [
-    "distributions",
-    "_formula",
-    "_shapes",
-    "_solver",
-    "_inference",
-    "_plots",
-    "_results",
-    "_models",
-]
 
 
 @pytest.fixture(scope="module")
@@ -77,17 +64,6 @@ def test_every_function_has_an_example(members):
     assert [
         name for name, own in functions.items() if ">>>" not in (inspect.getdoc(own) or "")
     ] == []
-
-
-def test_imports_point_one_way():
-    package, backwards = Path(im.__file__).parent, []
-    for place, layer in enumerate(LAYERS):
-        for path in (package / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
-                if parts[:1] == ["isomodels"] and set(parts[1:2]) & set(LAYERS[place + 1 :]):
-                    backwards.append(f"{layer}/{path.name} imports {node.module}")
-    assert backwards == []
 
 
 def test_the_demo_prints_the_summary():

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 
-from isomodels._formula import hints
-from isomodels._formula.columns import Series, clean, floats, is_scalar, kind_of, missing_in, take
 from isomodels._formula.parsing import Expression
 from isomodels._formula.scope import Categories, Constants, Program, Role, compiled
+from isomodels._frames import hints
+from isomodels._frames.columns import Series, clean, floats, is_scalar, kind_of, missing_in, take
 from isomodels._types import Floats, Ints, Mask
 
 # A row that lacks an input lacks the result too, or I(y == "yes") would count it as a "no".

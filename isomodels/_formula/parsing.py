@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import copy
-import keyword
 import re
 import unicodedata
 import warnings
@@ -15,6 +14,8 @@ from typing import Any
 
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet
+
+from isomodels._messages import quote
 
 SHAPES = ("iso", "convex", "concave")
 
@@ -108,11 +109,6 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
             return _from_text({"text": text, "columns": list(columns)})
     except (SyntaxError, RecursionError) as error:
         raise _unreadable(text, error) from None
-
-
-def quote(name: str) -> str:
-    """Return a column's name as a formula must spell it."""
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 def _from_names(recipe: dict[str, Any]) -> Formula:

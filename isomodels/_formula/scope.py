@@ -18,9 +18,9 @@ from typing import Any, Literal
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from isomodels._formula.columns import is_scalar
 from isomodels._formula.parsing import Expression, Formula
-from isomodels._formula.table import Selection, Table, row_data, snapshot
+from isomodels._frames.columns import is_scalar
+from isomodels._frames.table import Selection, Table, row_data, snapshot
 
 # How a name is used: called, as the owner of an attribute, as a setting such as `knots=k`,
 # as the data of C(), or as any other value.

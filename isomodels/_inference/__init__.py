@@ -1,1 +1,4 @@
-"""Covariances, tests and intervals, as unlabelled numbers."""
+"""What the inference of every model is built from: covariances, hypotheses and resampling.
+
+It takes a `Fit` and gives unlabelled numbers.
+"""

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._inference.linearise import Influence, Linearisation
-from isomodels._shapes.base import Blocks, as_sparse, ratio
-from isomodels._shapes.levels import distinct
-from isomodels._solver.families import Binomial
+from isomodels._inference.linearisation import Influence, Linearisation
+from isomodels._linalg.bases import Blocks, as_sparse, ratio
+from isomodels._linalg.ordering import distinct
+from isomodels._linalg.span import cross
 from isomodels._solver.problem import Problem
 from isomodels._solver.sample import whole_counts
-from isomodels._solver.span import cross
 from isomodels._types import Floats, Ints
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth")
@@ -45,7 +44,7 @@ class Errors:
 
     def splits_trials(self, problem: Problem) -> bool:
         """Say whether the rows hold several binomial trials, which are taken as independent."""
-        mixed = isinstance(problem.family, Binomial) and ((problem.y > 0) & (problem.y < 1)).any()
+        mixed = problem.family.has_trials and ((problem.y > 0) & (problem.y < 1)).any()
         return bool(mixed) and not self.robust
 
     def reference_df(self, linear: Linearisation) -> float | None:

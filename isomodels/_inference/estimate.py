@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from isomodels._inference.covariance import Covariance, Errors, covariance
-from isomodels._inference.linearise import Influence, Linearisation
-from isomodels._inference.rivals import rival_fits
-from isomodels._solver.families import Gaussian
+from isomodels._inference.linearisation import Influence, Linearisation
+from isomodels._inference.other_directions import fits_in_other_directions
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Points
@@ -44,9 +43,9 @@ class Estimate:
         return cls(optimum, reported, errors, influence, cov, *reported.fit.centred())
 
     @cached_property
-    def optimum_rivals(self) -> list[tuple[Fit, float]]:
+    def other_directions(self) -> list[tuple[Fit, float]]:
         """The optimum in each direction that wasn't chosen, with the p-value of that direction."""
-        return rival_fits(self.optimum)
+        return fits_in_other_directions(self.optimum)
 
     @property
     def fit(self) -> Fit:
@@ -65,23 +64,25 @@ class Estimate:
 
     def node_values(self, place: int) -> Floats:
         """Return a centred curve at its nodes, with its infinite ends."""
-        escapes = self.fit.escapes[place]
-        return np.where(escapes == 0, self.curves[place], np.copysign(np.inf, escapes))
+        infinite_ends = self.fit.infinite_ends[place]
+        return np.where(infinite_ends == 0, self.curves[place], np.copysign(np.inf, infinite_ends))
 
-    def curve(self, place: int, points: Points, *, linear: bool = False) -> Floats:
+    def curve(self, place: int, points: Points, *, interpolate: bool = False) -> Floats:
         """Return a centred curve at some points; NaN where the data say nothing."""
-        return self._evaluate(place, self.node_values(place), points, linear)
+        return self._evaluate(place, self.node_values(place), points, interpolate)
 
-    def _evaluate(self, place: int, values: Floats, points: Points, linear: bool) -> Floats:
+    def _evaluate(self, place: int, values: Floats, points: Points, interpolate: bool) -> Floats:
         cone = self.fit.problem.cones[place]
         seen = ~cone.unseen(points)
         if seen.all():
-            return cone.evaluate(values, points, linear=linear)
+            return cone.evaluate(values, points, interpolate=interpolate)
         result = np.full(len(points), np.nan)
-        result[seen] = cone.evaluate(values, points.take(seen), linear=linear)
+        result[seen] = cone.evaluate(values, points.take(seen), interpolate=interpolate)
         return result
 
-    def predictor(self, x: Floats, points: tuple[Points, ...], *, linear: bool = False) -> Floats:
+    def predictor(
+        self, x: Floats, points: tuple[Points, ...], *, interpolate: bool = False
+    ) -> Floats:
         """Return the linear predictor at new rows, less any offset.
 
         Where curves are infinite in opposite directions the one that ran off first wins, as it did
@@ -89,9 +90,9 @@ class Estimate:
         """
         eta, up, down = x @ self.coef, np.zeros(len(x)), np.zeros(len(x))
         for place, own in enumerate(points):
-            values = self.curve(place, own, linear=linear)
-            if self.fit.escapes[place].any():
-                ranks = self._evaluate(place, self.fit.escapes[place], own, False)
+            values = self.curve(place, own, interpolate=interpolate)
+            if self.fit.infinite_ends[place].any():
+                ranks = self._evaluate(place, self.fit.infinite_ends[place], own, False)
                 up, down = np.fmax(up, ranks), np.fmax(down, -ranks)
                 values[np.isinf(values)] = 0
             eta += values
@@ -101,7 +102,7 @@ class Estimate:
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
         problem, scale = self.fit.problem, self.reported.scale
-        if isinstance(problem.family, Gaussian):
+        if problem.family.least_squares:
             scale = self.fit.deviance / self.reported.n_obs
         if not scale > 0:
             return np.inf
@@ -111,15 +112,19 @@ class Estimate:
 
 def debiased_fit(optimum: Linearisation) -> Fit:
     """Move the slopes one step along the orthogonal score, and refit the curves there."""
-    fit, problem, skip = optimum.fit, optimum.fit.problem, optimum.skip
-    slopes = (fit.state.coef + optimum.debiasing_step())[skip:]
+    fit, problem, n_constant = optimum.fit, optimum.fit.problem, optimum.n_constant
+    slopes = (fit.state.coef + optimum.debiasing_step())[n_constant:]
     # Rows that ran off along a drift stay where they are: a finite step can't bring them back.
-    drifted = ~np.isfinite(fit.eta) if fit.drifts else np.zeros(len(fit.eta), dtype=bool)
-    offset = problem.offset + problem.x[:, skip:] @ slopes
+    drifted = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
+    offset = problem.offset + problem.x[:, n_constant:] @ slopes
     fixed = replace(
-        problem, x=problem.x[:, :skip], offset=offset, weight=problem.weight * ~drifted, choices=()
+        problem,
+        x=problem.x[:, :n_constant],
+        offset=offset,
+        weight=problem.weight * ~drifted,
+        choices=(),
     )
-    refit = solve(fixed, State(fit.state.coef[:skip], fit.state.faces))
+    refit = solve(fixed, State(fit.state.coef[:n_constant], fit.state.faces))
     return replace(
         refit,
         problem=problem,
@@ -127,6 +132,6 @@ def debiased_fit(optimum: Linearisation) -> Fit:
         eta=np.where(drifted, fit.eta, refit.eta),
         converged=fit.converged and refit.converged,
         n_iter=fit.n_iter + refit.n_iter,
-        escapes=fit.escapes,
-        drifts=fit.drifts,
+        infinite_ends=fit.infinite_ends,
+        recessions=fit.recessions,
     )

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axis import Axis
 
-from isomodels._formula import Variable
+from isomodels._design import Variable
+from isomodels._linalg.ordering import difference
 from isomodels._plots.figure import plain
-from isomodels._shapes.levels import difference
 from isomodels._types import Floats, Numbers
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}

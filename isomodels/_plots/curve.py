@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
-from isomodels._formula import Variable
+from isomodels._design import Variable
 from isomodels._plots.axis import Scale
 from isomodels._plots.figure import GREY, count_drawn, draw_dots, plain, set_heading
 from isomodels._types import Floats, Numbers

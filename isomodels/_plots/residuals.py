@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from isomodels._inference.estimate import Estimate
-from isomodels._solver.families import Binomial
 from isomodels._types import Floats, Ints
 
 # Rows are repeated by their frequencies up to this total, and in proportion beyond it.
@@ -23,21 +22,15 @@ def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
     rows = _observations(problem.counts * fit.finite)
     family, y, eta = problem.family, problem.y[rows], fit.eta[rows]
     mean, weight = family.mean(eta), (problem.weight / problem.counts)[rows]
-    binomial = isinstance(family, Binomial)
-    whole = np.r_[y * weight, weight] if binomial else y * weight
-    if family.unit_scale and np.allclose(whole, whole.round(), rtol=1e-12, atol=1e-6):
-        events = (y * weight).round() - np.array([[1], [0]])
-        if binomial:
-            chances = special.bdtr(events, weight.round().astype(int), mean)
-        else:
-            chances = special.pdtr(events, mean * weight)
-        below, up_to = np.where(events < 0, 0, chances)
+    chances = family.count_chances(y, mean, weight)
+    if chances is not None:
+        below, up_to = chances
         drawn = below + np.random.default_rng(0).random(len(y)) * (up_to - below)
         return "Quantile residual", mean, special.ndtri(drawn.clip(1e-16, 1 - 1e-16))
     squares = np.maximum(weight * family.deviance(y, eta), 0)
     # With no degrees of freedom left the scale is 0 or NaN.
     scale = estimate.reported.scale if estimate.reported.scale > 0 else 1.0
-    name = "Standardised residual" if family.name == "gaussian" else "Deviance residual"
+    name = "Standardised residual" if family.least_squares else "Deviance residual"
     return name, mean, np.sign(y - mean) * np.sqrt(squares / scale)
 
 

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 
-from isomodels._formula import Variable
+from isomodels._design import Variable
 from isomodels._plots.axis import Scale
 from isomodels._plots.figure import plain, set_heading
 from isomodels._types import Floats, Numbers

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from isomodels._formula import Design
+from isomodels._design import Design
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test
@@ -20,8 +20,8 @@ from isomodels._results.outcome import TestResult, titled
 from isomodels._results.plotting import Plots
 from isomodels._results.region import Region
 from isomodels._results.stargazer import KnownToStargazer
-from isomodels._results.storage import PathLike, Record, write_record
 from isomodels._results.wald import WaldResults
+from isomodels._storage.archive import PathLike, Record, write_record
 from isomodels._types import Floats
 
 Options = Mapping[str, Any]

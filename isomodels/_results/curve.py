@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._formula import Term
-from isomodels._inference.arms import is_stepped
-from isomodels._inference.bands import Bands, Targets
-from isomodels._inference.cutoffs import CALIBRATIONS
+from isomodels._bands.cutoffs import CALIBRATIONS
+from isomodels._bands.likelihood_ratio import Bands, Targets
+from isomodels._design import Term
 from isomodels._inference.estimate import Estimate
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._shapes import directions
@@ -27,7 +26,7 @@ def why_no_band(term: Term, estimate: Estimate, place: int) -> str | None:
             f"No valid interval is known for a surface such as {term.name}. Additive terms, as "
             "in iso(a) + iso(b), have them."
         )
-    if not (cones[place].parametric or is_stepped(cones[place])):
+    if not (cones[place].parametric or cones[place].stepped):
         return f"No valid interval is known for {term.name}. With smooth=True it has a band."
     if estimate.errors.dependent and not all(cone.parametric for cone in cones):
         return (
@@ -50,6 +49,9 @@ class Curve:
     >>> res.terms["iso(year)"]
     <Curve iso(year): increasing, 6 steps>
     """
+
+    # Whether the curve is the mean response itself, rather than a term of the linear predictor.
+    _on_response_scale = False
 
     def __init__(
         self, term: Term, bands: Bands, place: int, points: Points, level: Floats | None = None
@@ -84,13 +86,28 @@ class Curve:
     def _steps(self) -> int:
         """The number of parameters beyond the levels: steps, bends or free spline coefficients."""
         fit, group = self._estimate.fit, self._points.group
-        escapes, levels = fit.escapes[self._place], 1 if group is None else len(np.unique(group))
-        infinite = int((escapes > 0).any()) + int((escapes < 0).any()) - int(escapes.all())
+        infinite_ends, levels = (
+            fit.infinite_ends[self._place],
+            1 if group is None else len(np.unique(group)),
+        )
+        infinite = (
+            int((infinite_ends > 0).any())
+            + int((infinite_ends < 0).any())
+            - int(infinite_ends.all())
+        )
         return len(fit.state.faces[self._place].coef) - levels + infinite
 
-    def _at(self, points: Points, *, linear: bool = False) -> Floats:
+    def _headings(self, response: str) -> tuple[str, str]:
+        """Return the title of the curve's panel, and the label of its vertical axis."""
+        scale = self._estimate.fit.problem.family.link_label.format(response)
+        return self._term.name, f"Effect on {scale}"
+
+    def _at(self, points: Points, *, interpolate: bool = False) -> Floats:
         estimate = self._estimate
-        return estimate.curve(self._place, points, linear=linear) + self._level @ estimate.coef
+        return (
+            estimate.curve(self._place, points, interpolate=interpolate)
+            + self._level @ estimate.coef
+        )
 
     def _refuse_unseen(self, points: Points) -> None:
         unseen = self._estimate.fit.problem.cones[self._place].unseen(points)
@@ -157,7 +174,7 @@ class Curve:
         points, complete = self._term.encode(values)
         self._refuse_unseen(points)
         result = np.full(len(complete), np.nan)
-        result[complete] = self._at(points, linear=interpolation == "linear")
+        result[complete] = self._at(points, interpolate=interpolation == "linear")
         return result[0] if pd.api.types.is_scalar(values) else result
 
     __call__ = curve

@@ -6,24 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isomodels._inference.arms import is_stepped
+from isomodels._linalg.ordering import difference, position
 from isomodels._plots import CurvePanel, SurfacePanel, Trace, thinned
 from isomodels._results.curve import Curve, why_no_band
-from isomodels._results.index_link import LinkCurve
-from isomodels._shapes.levels import difference, position
 from isomodels._types import Floats, Ints, Numbers, Points
 
 # How many points a curve and a band take, and each side of a surface. A band is slow to compute.
 _CURVE_POINTS, _BAND_POINTS, _SURFACE_POINTS = 1_000, 100, 80
 # More bands than this would hide each other.
 _MOST_BANDS = 6
-_LINK_SCALES = {
-    "identity": "{}",
-    "log": "log mean of {}",
-    "logit": "log-odds of {}",
-    "probit": "probit of {}",
-    "cloglog": "cloglog of {}",
-}
 
 
 def _spread_out(values: Numbers, count: int) -> Ints:
@@ -78,10 +69,7 @@ class Picture:
         term, points = self.curve._term, self.curve._points
         rows = thinned(len(points))
         notes = [f"{len(rows):,} of {len(points):,} rows"] * (len(rows) < len(points))
-        link = self.curve._estimate.fit.problem.family.link_name
-        title, label = term.name, f"Effect on {_LINK_SCALES[link].format(self.response)}"
-        if isinstance(self.curve, LinkCurve):
-            title, label = "Link function", self.response
+        title, label = self.curve._headings(self.response)
         if len(term.variables) > 1:
             return self._surface(label, points.take(rows), notes)
         groups = [None] if points.group is None else np.unique(points.group).tolist()
@@ -103,7 +91,7 @@ class Picture:
 
     @property
     def _stepped(self) -> bool:
-        return is_stepped(self.curve._estimate.fit.problem.cones[self.curve._place])
+        return self.curve._estimate.fit.problem.cones[self.curve._place].stepped
 
     @property
     def _has_levels(self) -> bool:
@@ -155,7 +143,7 @@ class Picture:
         """Return the curve plus the working residuals, unless counts would put them in stripes."""
         fit = self.curve._estimate.fit
         family, y, eta = fit.problem.family, fit.problem.y[rows], fit.eta[rows]
-        if self.residuals and isinstance(self.curve, LinkCurve):
+        if self.residuals and self.curve._on_response_scale:
             return y
         if not self.residuals or family.unit_scale:
             return None

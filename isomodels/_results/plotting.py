@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from isomodels._formula import Design
+from isomodels._design import Design
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import unknown_name
 from isomodels._options import check_alpha, check_flag

@@ -10,7 +10,7 @@ import numpy as np
 
 def _extract(results: Any) -> dict[str, Any]:
     """Return a fit's numbers under the keys that stargazer asks of an extractor."""
-    limits, gaussian = results.conf_int(), results._design.family == "gaussian"
+    limits, gaussian = results.conf_int(), results._design.family.least_squares
     return {
         "dependent_variable": results.model.endog_names,
         "cov_names": results.model.exog_names,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from isomodels._formula import Design
+from isomodels._design import Design
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, tail_chance
 from isomodels._inference.wald import Wald, quadratic_form
 from isomodels._options import check_flag

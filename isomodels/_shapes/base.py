@@ -11,65 +11,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
-from typing import Generic, Self, TypeAlias, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
-from scipy import sparse
 
-from isomodels._types import Floats, Ints, Mask, Points
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """A 0/1 matrix with a single 1 in each row, kept as the column of that 1."""
-
-    labels: Ints
-    size: int
-
-
-Basis: TypeAlias = Blocks | sparse.csr_array
-
-
-def width(basis: Basis) -> int:
-    """Return the number of columns."""
-    return basis.size if isinstance(basis, Blocks) else int(basis.shape[1])
-
-
-def spread(basis: Basis, coef: Floats) -> Floats:
-    """Return basis @ coef."""
-    if isinstance(basis, Blocks):
-        return coef.take(basis.labels, axis=0)
-    return np.asarray(basis @ coef)
-
-
-def pool(basis: Basis, values: Floats) -> Floats:
-    """Return basis.T @ values, for one vector."""
-    if isinstance(basis, Blocks):
-        return np.bincount(basis.labels, values, basis.size).astype(float, copy=False)
-    return np.asarray(basis.T @ values)
-
-
-def as_sparse(basis: Basis) -> sparse.csr_array:
-    """Return the basis as a sparse matrix."""
-    if not isinstance(basis, Blocks):
-        return basis
-    rows = len(basis.labels)
-    parts = np.ones(rows), basis.labels, np.arange(rows + 1)
-    return sparse.csr_array(parts, shape=(rows, basis.size))
-
-
-def compose(outer: Basis, inner: Basis) -> Basis:
-    """Return outer @ inner."""
-    if not isinstance(outer, Blocks):
-        return outer @ as_sparse(inner)
-    if isinstance(inner, Blocks):
-        return Blocks(inner.labels.take(outer.labels), inner.size)
-    return inner[outer.labels]
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """Return top / bottom, and 0 where there is no weight below the line."""
-    return np.asarray(np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0))
+from isomodels._linalg.bases import Basis, Blocks, compose, pool, spread
+from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 
 class Face(ABC):
@@ -130,6 +77,15 @@ class Face(ABC):
         return face
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """The rows over which a step curve runs in one direction, with its variable's values there."""
+
+    rows: Ints
+    values: Numbers
+    rises: bool
+
+
 F = TypeVar("F", bound=Face)
 
 
@@ -140,6 +96,15 @@ class Cone(ABC, Generic[F]):
     rows: Basis
     # Whether the number of nodes stays small as rows are added, so that Wald theory covers a curve.
     parametric: bool = False
+    # Whether the curves are step functions of one variable. Such a cone has `stretch`.
+    stepped: bool = False
+    # Whether a curve can be held at a value at any point of its variable, by `pinned_at`.
+    pinnable: bool = False
+
+    @property
+    def monotone(self) -> bool:
+        """Whether a curve of one variable runs in one direction over its whole range."""
+        return False
 
     @abstractmethod
     def flat(self) -> F:
@@ -166,7 +131,7 @@ class Cone(ABC, Generic[F]):
         """
 
     @abstractmethod
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         """Return the curve at new points, keeping the shape between and beyond the nodes."""
 
     @abstractmethod
@@ -186,6 +151,29 @@ class Cone(ABC, Generic[F]):
     def unseen(self, points: Points) -> Mask:
         """Mark the points at a level or in a group that the data say nothing about."""
         return np.zeros(len(points), dtype=bool)
+
+    def open_sides(self, points: Points) -> Mask:
+        """Mark, for each point, whether the curve could be any lower, and any higher.
+
+        That happens beyond the range of the data, on the sides that the shape doesn't bound.
+        """
+        return np.zeros((len(points), 2), dtype=bool)
+
+    def stretch_labels(self, points: Points) -> Ints:
+        """Return the label of the monotone stretch that holds each point of a stepped cone."""
+        raise NotImplementedError
+
+    def stretch(self, label: int) -> Stretch:
+        """Return one monotone stretch of a stepped cone."""
+        raise NotImplementedError
+
+    def pinned_at(self, face: F, value: Numbers) -> tuple[Self, F, int]:
+        """Return a pinnable cone with a node at one value, the same curve in it, and that node."""
+        raise NotImplementedError
+
+    def ramp(self, face: F, weight: Floats) -> Floats | None:
+        """Return the curve at the nodes with its steps joined up by lines; None if it has none."""
+        return None
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         """Mark the nodes at or above (or below) a marked one; None if the shape is no order."""

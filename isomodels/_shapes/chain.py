@@ -8,8 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._shapes.base import Basis, Blocks, Cone, Face, ratio
-from isomodels._shapes.levels import count_up_to, difference, distinct, rank_spline
+from isomodels._linalg.bases import Basis, Blocks, ratio
+from isomodels._linalg.ordering import count_up_to, difference, distinct
+from isomodels._shapes.base import Cone, Face, Stretch
+from isomodels._shapes.rank_spline import rank_spline
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
@@ -121,17 +123,23 @@ class Chain(Cone[Steps]):
     top: int
     # Whether `top` is a stated peak. It may be the first or last node, and may have no rows.
     turns: bool = False
+    # Whether the curve never falls. With a single level, `top` can't tell.
+    rises: bool = True
+
+    stepped = True
+    pinnable = True
 
     @classmethod
     def build(cls, values: Numbers, *, increasing: bool = True, peak: float | None = None) -> Chain:
         """Return the cone for the given values of the variable."""
         levels, codes = distinct(values)
-        chain = cls(levels, Blocks(codes, len(levels)), len(levels) - 1 if increasing else 0)
+        top = len(levels) - 1 if increasing else 0
+        chain = cls(levels, Blocks(codes, len(levels)), top, rises=increasing)
         if peak is None:
             return chain
         point = np.array([int(peak) if levels.dtype.kind != "f" and peak == int(peak) else peak])
         chain, node = chain.with_level(point)
-        return replace(chain, top=node, turns=True)
+        return replace(chain, top=node, turns=True, rises=False)
 
     def with_level(self, value: Numbers) -> tuple[Chain, int]:
         """Return the chain with a node at one value, rowless if it is new, and that node."""
@@ -141,16 +149,52 @@ class Chain(Cone[Steps]):
         levels = self.levels.astype(float) if value.dtype.kind == "f" else self.levels
         rows = Blocks(self.rows.labels + (self.rows.labels >= node), len(levels) + 1)
         top = self.top + (self.top >= node) if self.turns else len(levels) * self.rises
-        return Chain(np.insert(levels, node, value), rows, top, self.turns), node
+        return replace(self, levels=np.insert(levels, node, value), rows=rows, top=top), node
 
     def on_rows(self, rows: Ints) -> Chain:
         nodes, codes = distinct(np.append(self.rows.labels[rows], self.top))
-        return Chain(self.levels[nodes], Blocks(codes[:-1], len(nodes)), int(codes[-1]), self.turns)
+        blocks = Blocks(codes[:-1], len(nodes))
+        return replace(self, levels=self.levels[nodes], rows=blocks, top=int(codes[-1]))
+
+    def pinned_at(self, face: Steps, value: Numbers) -> tuple[Chain, Steps, int]:
+        chain, node = self.with_level(value)
+        starts = face.starts
+        if chain is not self:
+            starts = starts + (starts >= max(node, 1))
+        return chain, Steps(starts, face.coef, len(chain.levels), chain.top), node
+
+    def stretch_labels(self, points: Points) -> Ints:
+        """Label the points 1 where the curve rises, and 0 where it falls."""
+        if not self.turns:
+            return np.full(len(points), int(self.rises), dtype=np.intp)
+        return (count_up_to(self.levels, points.columns[0]) <= self.top).astype(np.intp)
+
+    def stretch(self, label: int) -> Stretch:
+        nodes, rises = self.rows.labels, bool(label)
+        rows = np.flatnonzero(nodes <= self.top if rises else nodes >= self.top)
+        return Stretch(rows, self.levels[nodes[rows]], rises)
+
+    def ramp(self, face: Steps, weight: Floats) -> Floats:
+        middles = weight.cumsum() - weight / 2
+        totals = face.collect(weight)
+        centres = ratio(face.collect(weight * middles), totals)
+        return np.asarray(np.interp(middles, centres[totals > 0], face.coef[totals > 0]))
+
+    def open_sides(self, points: Points) -> Mask:
+        outside = self.outside(points)
+        if len(self.levels) == 1:
+            # The rows at a single level are no curve, so nothing is claimed away from it.
+            return np.column_stack([outside, outside])
+        last = self.rows.labels.max()
+        above = points.columns[0] > self.levels[last]
+        heads_up = (self.stretch_labels(points) == 1) == above
+        # A peak beyond the data can be of any height, and so can the curve past it.
+        past_peak = np.where(above, self.top > last, self.top < self.rows.labels.min())
+        return np.column_stack([outside & ~heads_up, outside & (heads_up | past_peak)])
 
     @property
-    def rises(self) -> bool:
-        """Whether the curve never falls."""
-        return not self.turns and self.top == len(self.levels) - 1
+    def monotone(self) -> bool:
+        return self.rises or self.top == 0
 
     def flat(self) -> Steps:
         return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
@@ -254,11 +298,11 @@ class Chain(Cone[Steps]):
         closed[self.top] = nodes.any()
         return closed
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = points.columns[0]
         node = np.maximum(count_up_to(self.levels, at) - 1, 0)
         result = values[node]
-        if linear:
+        if interpolate:
             after = np.minimum(node + 1, len(values) - 1)
             # There is no line to an infinite end, so the step stays.
             inner = np.isfinite(result) & np.isfinite(values[after]) & (at > self.levels[node])

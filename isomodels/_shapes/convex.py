@@ -9,8 +9,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Basis, Blocks, Cone, Face, ratio
-from isomodels._shapes.levels import distinct, position, rank_spline
+from isomodels._linalg.bases import Basis, Blocks, ratio
+from isomodels._linalg.ordering import distinct, position
+from isomodels._shapes.base import Cone, Face
+from isomodels._shapes.rank_spline import rank_spline
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 
@@ -129,7 +131,7 @@ class Convex(Cone[Hinges]):
         gains, _ = self._gains(face, score)
         return face.split((gains >= -least).nonzero()[0]).basis
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = position(points.columns[0], self.ends)
         return np.interp(at, self.grid, values) + self.extension(values, at)
 
@@ -147,6 +149,10 @@ class Convex(Cone[Hinges]):
     def outside(self, points: Points) -> Mask:
         at = points.columns[0]
         return np.asarray((at < self.ends.min()) | (at > self.ends.max()))
+
+    def open_sides(self, points: Points) -> Mask:
+        outside = self.outside(points)
+        return np.column_stack([outside & (self.sign < 0), outside & (self.sign > 0)])
 
     def smooth_basis(self, counts: Floats) -> Basis:
         return rank_spline(self.rows, counts)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Basis, Blocks, Cone, Face, as_sparse, compose, width
+from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, width
+from isomodels._shapes.base import Cone, Face, Stretch
 from isomodels._types import Floats, Ints, Mask, Points
 
 
@@ -71,6 +72,7 @@ class Grouped(Cone[Faces]):
     parts: tuple[Cone[Any], ...]
     rows: Basis
     parametric: bool = False
+    stepped: bool = False
 
     @classmethod
     def build(cls, points: Points, build_part: Callable[[Points, Ints], Cone[Any]]) -> Grouped:
@@ -81,7 +83,7 @@ class Grouped(Cone[Faces]):
         ungrouped = replace(points, group=None)
         parts = tuple(build_part(ungrouped.take(rows), rows) for rows in members)
         rows = _in_row_order([part.rows for part in parts], members)
-        return cls(groups, members, parts, rows, parts[0].parametric)
+        return cls(groups, members, parts, rows, parts[0].parametric, parts[0].stepped)
 
     def split(self, values: Any) -> list[Any]:
         """Cut values at the nodes into each group's own."""
@@ -122,10 +124,10 @@ class Grouped(Cone[Faces]):
         ordered = [own for own in closed if own is not None]
         return np.concatenate(ordered) if len(ordered) == len(closed) else None
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         result, curves = np.full(len(points), np.nan), self.split(values)
         for place, mask, own in self.locate(points):
-            result[mask] = self.parts[place].evaluate(curves[place], own, linear=linear)
+            result[mask] = self.parts[place].evaluate(curves[place], own, interpolate=interpolate)
         return result
 
     def outside(self, points: Points) -> Mask:
@@ -133,6 +135,24 @@ class Grouped(Cone[Faces]):
         for place, mask, own in self.locate(points):
             result[mask] = self.parts[place].outside(own)
         return result
+
+    def open_sides(self, points: Points) -> Mask:
+        sides = np.zeros((len(points), 2), dtype=bool)
+        for place, mask, own in self.locate(points):
+            sides[mask] = self.parts[place].open_sides(own)
+        return sides
+
+    def stretch_labels(self, points: Points) -> Ints:
+        """Label the stretches group by group, with -1 for a point in none of the groups."""
+        labels = np.full(len(points), -1, dtype=np.intp)
+        for place, mask, own in self.locate(points):
+            labels[mask] = 2 * place + self.parts[place].stretch_labels(own)
+        return labels
+
+    def stretch(self, label: int) -> Stretch:
+        place, own_label = divmod(label, 2)
+        stretch = self.parts[place].stretch(own_label)
+        return replace(stretch, rows=self.members[place][stretch.rows])
 
     def unseen(self, points: Points) -> Mask:
         assert points.group is not None

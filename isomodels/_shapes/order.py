@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Basis, Blocks, Cone, Face, ratio
+from isomodels._linalg.bases import Basis, Blocks, ratio
+from isomodels._shapes.base import Cone, Face
 from isomodels._types import Floats, Ints, Mask
 
 # SciPy's maximum flow counts in 32-bit integers. Each block's scores are scaled to this total.

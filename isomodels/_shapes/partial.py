@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._shapes.base import Basis, Blocks
-from isomodels._shapes.levels import distinct
+from isomodels._linalg.bases import Basis, Blocks
+from isomodels._linalg.ordering import distinct
 from isomodels._shapes.order import Order, reachable
 from isomodels._types import Floats, Mask, Numbers, Points
 
@@ -36,7 +36,7 @@ class PartialOrder(Order):
         lower, upper = (edges if increasing else edges.T).nonzero()
         return cls(Blocks(codes, len(levels)), lower, upper, levels)
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         return values[self.levels.searchsorted(points.columns[0])]
 
     def unseen(self, points: Points) -> Mask:

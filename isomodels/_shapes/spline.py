@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Basis, Blocks, Cone, Face, compose
+from isomodels._linalg.bases import Basis, Blocks, compose
+from isomodels._linalg.ordering import position
+from isomodels._shapes.base import Cone, Face
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.convex import Convex
-from isomodels._shapes.levels import position
 from isomodels._types import Floats, Mask, Numbers, Points, ShapeSpec
 
 
@@ -101,7 +102,7 @@ class Spline(Cone[Face]):
     def widen(self, face: Face, score: Floats, weight: Floats, least: float) -> Basis:
         return self.polygon.widen(face, score, weight, least)
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = position(points.columns[0], self.ends)
         result: Floats = _b_splines(at, self.knots, self.degree) @ values[self.ties.labels]
         if isinstance(self.polygon, Convex):
@@ -111,6 +112,12 @@ class Spline(Cone[Face]):
     def outside(self, points: Points) -> Mask:
         at = points.columns[0]
         return np.asarray((at < self.ends[0]) | (at > self.ends[1]))
+
+    def open_sides(self, points: Points) -> Mask:
+        # The spline is open on the same sides as its control polygon, past the same end.
+        below, above = points.columns[0] < self.ends[0], points.columns[0] > self.ends[1]
+        at_ends = self.polygon.open_sides(Points((np.array([-np.inf, np.inf]),)))
+        return np.asarray(np.outer(below, at_ends[0]) | np.outer(above, at_ends[1]))
 
     def smooth_basis(self, counts: Floats) -> Basis:
         return self.rows

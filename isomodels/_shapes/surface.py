@@ -8,9 +8,10 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Basis, Blocks, as_sparse
-from isomodels._shapes.levels import count_up_to, distinct, rank_spline
+from isomodels._linalg.bases import Basis, Blocks, as_sparse
+from isomodels._linalg.ordering import count_up_to, distinct
 from isomodels._shapes.order import Order
+from isomodels._shapes.rank_spline import rank_spline
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # The most distinct points, in two variables and in more. Finding the order takes quadratic time.
@@ -87,7 +88,7 @@ class Surface(Order):
         lower = np.arange(size).repeat([len(above) for above in covers])
         return cls(Blocks(labels, size), lower, np.concatenate(covers), levels, increasing, ranks)
 
-    def evaluate(self, values: Floats, points: Points, *, linear: bool = False) -> Floats:
+    def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         """Return the highest value of the nodes that a point dominates, else the lowest of all."""
         ranks = [
             count_up_to(level, at) - 1

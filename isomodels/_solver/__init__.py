@@ -1,1 +1,4 @@
-"""Fits: arrays in, optimal coefficients and curves out."""
+"""The one solver, which minimises an objective over a cone for each shape term.
+
+It takes a `Problem` of plain arrays, and gives back a `Fit`.
+"""

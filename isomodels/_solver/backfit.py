@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._shapes.base import pool, ratio, spread
+from isomodels._linalg.bases import pool, ratio, spread
 from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats
 

@@ -7,28 +7,22 @@ from math import sqrt
 
 import numpy as np
 
-from isomodels._shapes.base import Face, ratio
+from isomodels._linalg.bases import ratio
+from isomodels._linalg.cholesky import MAX_DENSE, RIDGE, dense_limit
+from isomodels._linalg.iterative import NormalEquations
+from isomodels._linalg.span import Span, cross
+from isomodels._shapes.base import Face
 from isomodels._solver.backfit import Backfitting, inverse_of
-from isomodels._solver.families import Gaussian
-from isomodels._solver.iterative import NormalEquations
 from isomodels._solver.problem import TOL, Problem, State
-from isomodels._solver.span import Span, cross
-from isomodels._solver.steps import RIDGE, exact_step
+from isomodels._solver.steps import exact_step
 from isomodels._types import Floats, Mask
 
-# With more coefficients than this, a dense factorisation is not even a last resort.
-MAX_DENSE = 6000
 # With fewer rows than this, the cost of a round is mostly Python's, so only their number counts.
 _MANY_ROWS = 3000
 _COARSE_SIZE = 320
 _LEAST_RIDGE = 1e-15
 # Deviances within this factor can't be told apart.
 _ROUNDING = 1 + 1e-13
-
-
-def dense_limit(n_rows: int) -> int:
-    """Return the size up to which factorising costs no more than iterating over the rows."""
-    return min(max(int((2e4 * n_rows) ** (1 / 3)), 1000), MAX_DENSE)
 
 
 @dataclass(frozen=True)
@@ -49,7 +43,7 @@ class Descent:
     """The solver's rounds on a problem whose infinite rows, as far as known, have no weight."""
 
     def __init__(self, problem: Problem, state: State) -> None:
-        self.problem, self.quadratic = problem, isinstance(problem.family, Gaussian)
+        self.problem, self.quadratic = problem, problem.family.least_squares
         self.point = Point.at(problem, state)
         self.violation, self._stalls, self._ridge = np.inf, 0, RIDGE
         self.node_weights = list[Floats]()

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from isomodels._shapes.base import Blocks, spread, width
+from isomodels._linalg.bases import Blocks, spread, width
+from isomodels._linalg.cholesky import unit_diagonal
+from isomodels._linalg.span import Span
 from isomodels._solver.problem import Problem, State
-from isomodels._solver.span import Span
-from isomodels._solver.steps import unit_diagonal
 from isomodels._types import Floats, Mask
 
 
@@ -25,10 +25,10 @@ def open_sides(problem: Problem) -> Floats:
 def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
     """Find the runs at the curves' ends, again and again until none is left.
 
-    Returns the rows in them, and each curve's escapes, as `Fit` describes them.
+    Returns the rows in them, and each curve's infinite_ends, as `Fit` describes them.
     """
     sides, live = open_sides(problem), problem.weight > 0
-    escapes = tuple(np.zeros(width(cone.rows)) for cone in problem.cones)
+    infinite_ends = tuple(np.zeros(width(cone.rows)) for cone in problem.cones)
     rank = float(len(live))
     while sides.any():
         peeled = np.zeros(len(live), dtype=bool)
@@ -48,12 +48,12 @@ def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
                     # A peak without rows sinks with the rest of its curve.
                     free |= ~held & (np.bincount(labels, minlength=size) == 0)
                 running = cone.closure(free, upward=side > 0)
-                escapes[place][running & (escapes[place] == 0)] = side * rank
+                infinite_ends[place][running & (infinite_ends[place] == 0)] = side * rank
                 peeled |= live & (spread(cone.rows, free.astype(float)) > 0)
         if not peeled.any():
             break
         live, rank = live & ~peeled, rank - 1
-    return ~live & (problem.weight > 0), escapes
+    return ~live & (problem.weight > 0), infinite_ends
 
 
 def _still_directions(span: Span, live: Mask, fixed: Mask) -> Floats:
@@ -86,7 +86,7 @@ def _best_mix(gains: Floats, slacks: Floats, penalty: float) -> Floats | None:
     return answer.x[:free] - answer.x[free : 2 * free] if answer.success else None
 
 
-def find_drift(problem: Problem, state: State, eta: Floats) -> tuple[Mask, State] | None:
+def find_recession(problem: Problem, state: State, eta: Floats) -> tuple[Mask, State] | None:
     """Look for a direction within the faces that improves some rows for ever and moves no other.
 
     Only rows that are already fitted almost perfectly can be such rows. The direction must be

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._shapes.base import Basis, Cone, Face, pool
-from isomodels._solver.families import Binomial, Family
-from isomodels._solver.span import Span
+from isomodels._families.base import Family
+from isomodels._linalg.bases import Basis, pool
+from isomodels._linalg.span import Span
+from isomodels._shapes.base import Cone, Face
 from isomodels._types import Floats, Mask
 
 Cones = tuple[Cone[Any], ...]
@@ -46,7 +47,7 @@ class Problem:
     @property
     def observations(self) -> Floats:
         """The number of observations in each row, of which a binomial trial is one."""
-        return self.weight if isinstance(self.family, Binomial) else self.counts
+        return self.weight if self.family.has_trials else self.counts
 
     def predictor(self, state: State) -> Floats:
         """Return the linear predictor on every row."""
@@ -132,9 +133,9 @@ class Fit:
     kkt_violation: float
     # For each cone and node, 0 where the curve is finite, and otherwise the sign of its infinity
     # times a rank. Where infinities of both signs meet, the higher rank wins.
-    escapes: tuple[Floats, ...]
+    infinite_ends: tuple[Floats, ...]
     # Far steps along directions that mix terms, to be added to `state` to reach the supremum.
-    drifts: tuple[State, ...] = field(default=())
+    recessions: tuple[State, ...] = field(default=())
 
     @property
     def finite(self) -> Mask:
@@ -157,7 +158,7 @@ class Fit:
         problem, weight = self.problem, self.finite_weight
         if not weight.any():
             weight = problem.weight
-        states = (self.state, *self.drifts)
+        states = (self.state, *self.recessions)
         coef, curves = np.sum([state.coef for state in states], axis=0), []
         for place, cone in enumerate(problem.cones):
             faces = [state.faces[place] for state in states]

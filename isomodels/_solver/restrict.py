@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from isomodels._shapes.base import pool
-from isomodels._shapes.chain import Chain, Steps
+from isomodels._linalg.bases import pool, width
+from isomodels._linalg.span import times
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
-from isomodels._solver.span import times
 from isomodels._types import Floats, Numbers
 
 
@@ -50,7 +49,7 @@ class Restriction:
             weight = full.finite_weight
             anchors = tuple(pool(cone.rows, weight / weight.sum()) for cone in problem.cones)
             problem = replace(problem, weight=weight, anchors=anchors, constant=False, choices=())
-            coef = replace(full, drifts=()).centred()[0]
+            coef = replace(full, recessions=()).centred()[0]
         if near is None:
             return solve(problem, State(coef @ self.free, full.state.faces))
         return solve(replace(problem, cones=near.problem.cones), near.state)
@@ -61,24 +60,18 @@ class Pin:
 
     def __init__(self, fit: Fit, x0: Floats, z0: Numbers) -> None:
         problem, face = fit.problem, fit.state.faces[0]
-        given = problem.cones[0]
-        assert isinstance(given, Chain)
-        assert isinstance(face, Steps)
-        chain, node = given.with_level(z0)
-        starts = face.starts
-        if chain is not given:
-            starts = starts + (starts >= max(node, 1))
-        anchor = np.zeros(len(chain.levels))
+        cone, face, node = problem.cones[0].pinned_at(face, z0)
+        anchor = np.zeros(width(cone.rows))
         anchor[node] = 1
         self._problem = replace(
             problem,
             x=problem.x[:, 1:] - x0[1:],
-            cones=(chain,),
+            cones=(cone,),
             anchors=(anchor,),
             constant=False,
             choices=(),
         )
-        self._state = State(fit.state.coef[1:], (Steps(starts, face.coef, len(anchor), chain.top),))
+        self._state = State(fit.state.coef[1:], (face,))
 
     def solve(self, value: float) -> Fit:
         """Return the optimum with the predictor pinned at a finite value."""

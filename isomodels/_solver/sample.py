@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isomodels._families.base import Family
 from isomodels._shapes import build_cone, directions
-from isomodels._solver.families import Family
 from isomodels._solver.problem import Cones, Problem
 from isomodels._types import Floats, Ints, Points, ShapeSpec
 

@@ -13,11 +13,10 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from scipy import special
 
-from isomodels._solver.descent import MAX_DENSE, Descent, dense_limit
-from isomodels._solver.families import Gaussian
-from isomodels._solver.infinite import find_drift, open_sides, peel_ends
+from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
+from isomodels._solver.descent import Descent
+from isomodels._solver.infinite import find_recession, open_sides, peel_ends
 from isomodels._solver.problem import Cones, Fit, Problem, State
 
 # How far along the link scale a drift carries its rows: their means are then exact to rounding.
@@ -30,10 +29,8 @@ def _cold_start(problem: Problem) -> State:
     coef, family, weight = np.zeros(problem.x.shape[1]), problem.family, problem.weight
     total = weight.sum()
     if problem.constant and total:
-        mean, offset = weight @ problem.y / total, weight @ problem.offset / total
-        if family.name == "poisson" and problem.offset.any():
-            # Newton's method comes down an exponential by only 1 a step, so start below it.
-            offset = special.logsumexp(problem.offset, b=weight / total)
+        mean = weight @ problem.y / total
+        offset = family.typical_offset(problem.offset, weight / total)
         if family.floor < mean < family.ceiling:
             coef[0] = family.link(np.array([mean]))[0] - offset
     return State(coef, tuple(cone.flat() for cone in problem.cones))
@@ -41,7 +38,7 @@ def _cold_start(problem: Problem) -> State:
 
 def _better_start(problem: Problem, warm: State) -> State:
     """Return the warm start, unless it is so far out that a cold one is better."""
-    if isinstance(problem.family, Gaussian):
+    if problem.family.least_squares:
         return warm
     eta = problem.predictor(warm)
     if np.abs(eta).max(initial=0) < 20:
@@ -53,17 +50,17 @@ def _better_start(problem: Problem, warm: State) -> State:
 def _solve_directed(
     problem: Problem, start: State | None, on_large: Callable[[Problem], None] | None
 ) -> Fit:
-    aside, escapes = peel_ends(problem)
+    aside, infinite_ends = peel_ends(problem)
     working = replace(problem, weight=problem.weight * ~aside) if aside.any() else problem
     state = _cold_start(working) if start is None else _better_start(working, start)
     origin = np.zeros(len(state.coef))
-    if isinstance(problem.family, Gaussian):
+    if problem.family.least_squares:
         # Taking the start off the response once keeps a large mean out of every later rounding.
         origin, state = state.coef, replace(state, coef=origin)
         y = problem.y - problem.offset - problem.x @ origin
         working = replace(working, y=y, offset=np.broadcast_to(0.0, y.shape))
 
-    descent, drifts = Descent(working, state), []
+    descent, recessions = Descent(working, state), []
     n_iter = int(start is None and descent.approach())
     bounded, since_start = problem.family.floor > -np.inf, 0
     while True:
@@ -73,8 +70,8 @@ def _solve_directed(
         # Newton's method needs fewer rounds than this, unless some rows are running off.
         overdue = since_start >= 10 and since_start % 3 == 1
         search = bounded and (converged or overdue) and size <= MAX_DENSE
-        if search and (found := find_drift(working, point.state, point.eta)):
-            drifts.append(found)
+        if search and (found := find_recession(working, point.state, point.eta)):
+            recessions.append(found)
             aside = aside | found[0]
             working = replace(working, weight=problem.weight * ~aside)
             descent, since_start = Descent(working, _cold_start(working)), 0
@@ -95,14 +92,14 @@ def _solve_directed(
     eta = point.eta + problem.offset + problem.x @ origin if descent.quadratic else point.eta
     sides, far = open_sides(problem) if bounded else eta, list[State]()
     reached, unshifted = eta, replace(problem, offset=np.zeros(len(eta)))
-    for rows, direction in reversed(drifts):
+    for rows, direction in reversed(recessions):
         effect = unshifted.predictor(direction)
         distance = ((_FAR * sides[rows] - reached[rows]) / effect[rows]).max(initial=0)
         far.append(direction.moved(distance * direction.flat()))
         reached = reached + distance * effect
     eta[aside] = sides[aside] * np.inf
     deviance, kkt = max(point.deviance, 0.0), descent.violation
-    return Fit(problem, state, eta, deviance, converged, n_iter, kkt, escapes, tuple(far))
+    return Fit(problem, state, eta, deviance, converged, n_iter, kkt, infinite_ends, tuple(far))
 
 
 def solve(

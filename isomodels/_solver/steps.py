@@ -5,40 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from isomodels._linalg.cholesky import ridged_factor
 from isomodels._solver.problem import State
 from isomodels._types import Floats, Mask
 
-# Steps of different terms can be collinear. This ridge, relative to the diagonal, pulls towards the
-# current point and not towards zero, so it picks the shortest step and leaves the optimum alone.
-RIDGE = 1e-9
 # Up to this many inequalities, adding them one at a time is quicker than pivoting in blocks.
 _FEW = 24
-
-
-def _squared_lengths(gram: Floats) -> Floats:
-    squares = gram.diagonal()
-    largest = squares.max(initial=0) or 1.0
-    return np.where(squares > 1e-30 * largest, squares, largest)
-
-
-def unit_diagonal(gram: Floats) -> Floats:
-    """Scale cross-products in place to a unit diagonal, and return the columns' lengths."""
-    lengths: Floats = np.sqrt(_squared_lengths(gram))
-    gram *= 1 / lengths
-    gram *= 1 / lengths[:, None]
-    return lengths
-
-
-def ridged_factor(gram: Floats, ridge: float = RIDGE) -> tuple[Floats, Floats]:
-    """Add a slight ridge in place; return the lower Cholesky factor, and the ridge."""
-    squares, added = _squared_lengths(gram), 0.0
-    while ridge < 1:
-        gram.flat[:: len(gram) + 1] += (ridge - added) * squares
-        factor, failed = lapack.dpotrf(gram.T, lower=1)
-        if not failed:
-            return factor, ridge * squares
-        added, ridge = ridge, 100 * ridge
-    raise np.linalg.LinAlgError("The fit overflowed; rescale the response or the weights.")
 
 
 def _constraint_rows(state: State, chosen: Mask, size: int) -> Floats:

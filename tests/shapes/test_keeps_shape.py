@@ -8,7 +8,7 @@ import pytest
 from solver.cases import SHAPES, random_case
 
 import isomodels as im
-from isomodels._shapes.levels import distinct
+from isomodels._linalg.ordering import distinct
 from isomodels._shapes.surface import MAX_POINTS_IN_MORE, MAX_POINTS_IN_TWO
 
 GRID = np.linspace(-6, 6, 1201)

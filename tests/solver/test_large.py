@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, sparse, special
 
 import isomodels as im
-from isomodels._inference.projection import Projector
-from isomodels._shapes.base import Blocks
+from isomodels._linalg.bases import Blocks
+from isomodels._linalg.projection import Projector
 from isomodels._solver.solve import solve
 
 
@@ -36,13 +36,13 @@ def assert_optimal(y, x, w, family="gaussian", weight=None):
     variance = sample.weight * (y.var() if family == "gaussian" else y.mean())
     least = 1e-9 * np.sqrt(variance.sum() * len(y))
     assert np.abs(score @ np.column_stack([np.ones(len(y)), x])).max() < least
-    for column, curve, escapes in zip(w.T, curves, fit.escapes, strict=True):
+    for column, curve, infinite_ends in zip(w.T, curves, fit.infinite_ends, strict=True):
         codes = np.unique(column, return_inverse=True)[1]
         eta += curve[codes]
         jumps, tails = np.diff(curve), np.bincount(codes, score)[::-1].cumsum()[::-1][1:]
         assert jumps.min() >= 0
         assert tails.max() < least
-        assert np.abs(tails[(jumps > 0) | (np.diff(escapes) != 0)]).max() < least
+        assert np.abs(tails[(jumps > 0) | (np.diff(infinite_ends) != 0)]).max() < least
     np.testing.assert_allclose(eta[fit.finite], fit.eta[fit.finite], atol=1e-9)
     return fit
 

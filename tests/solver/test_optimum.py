@@ -56,7 +56,7 @@ def test_the_samples_have_infinite_ends_and_separation():
     cases = (random_case(seed, random_shapes(seed, ["chain"], 3), "logit") for seed in range(30))
     fits = [solve(case.problem()) for case in cases]
     assert sum(np.isinf(fit.eta).any() for fit in fits) >= 15
-    assert sum(bool(fit.drifts) for fit in fits) >= 5
+    assert sum(bool(fit.recessions) for fit in fits) >= 5
 
 
 @pytest.mark.parametrize("method", ["coarse start", "pivoting", "iterative"])

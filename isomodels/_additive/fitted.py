@@ -1,0 +1,43 @@
+"""A fitted additive model in both its forms: the solver's arrays, and the user's columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from isomodels._design import Design
+from isomodels._inference.estimate import Estimate
+from isomodels._linalg.whitening import Coordinates
+from isomodels._solver.sample import Sample
+from isomodels._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Everything that `IsoResults` is computed from."""
+
+    design: Design
+    # The design's rows that have weight, which are the sample's.
+    live: Ints | slice
+    sample: Sample
+    coordinates: Coordinates
+    estimate: Estimate
+    # Those of tol and maxiter that the user set.
+    limits: dict[str, Any]
+
+    def level(self, place: int) -> Floats | None:
+        """Return the combination of coefficients that a curve carries for want of an intercept."""
+        return None if place else self.coordinates.level
+
+    @cached_property
+    def eta(self) -> Floats:
+        """The linear predictor on all the design's rows, with weight or without."""
+        if isinstance(self.live, slice):
+            return self.estimate.fit.eta
+        design = self.design
+        eta = self.estimate.predictor(self.coordinates.whiten(design.exog), design.points)
+        if design.offset is not None:
+            eta += design.offset
+        eta[self.live] = self.estimate.fit.eta
+        return eta

@@ -1,0 +1,274 @@
+"""The additive model: a linear part, shape terms, and a family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from isomodels._additive.fitted import Fitted
+from isomodels._additive.notes import troubles
+from isomodels._additive.results import IsoResults
+from isomodels._design import Design, build_design, design_from_arrays
+from isomodels._formula.scope import capture_context
+from isomodels._inference.cov_options import read_errors
+from isomodels._inference.covariance import Errors
+from isomodels._inference.estimate import Estimate
+from isomodels._inference.identification import absorbed_columns
+from isomodels._inference.linearisation import Linearisation
+from isomodels._options import check_count, check_flag
+from isomodels._results.model import Model
+from isomodels._solver.problem import Cones, Problem
+from isomodels._solver.sample import Sample
+from isomodels._solver.solve import solve
+from isomodels._types import Ints
+from isomodels._warn import warn
+
+
+class IsoModel(Model):
+    """A regression with linear columns and monotone terms, given as arrays.
+
+    For a formula, use `isoreg`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response; or, for a binomial model, two columns of successes and failures.
+    exog : array_like or None
+        The linear columns. A constant is added unless there is one.
+    iso : array_like, optional
+        A column for each monotone term.
+    increasing : bool, "auto" or a list of them
+        The direction of every term, or of each.
+    family, link, weights, freq_weights, offset, exposure, subset, missing
+        As in `isoreg`.
+
+    Examples
+    --------
+    >>> import isomodels as im
+    >>> im.IsoModel([1, 3, 2, 6], None, iso=[10, 20, 30, 40]).fit().fittedvalues.round(6).tolist()
+    [1.0, 2.5, 2.5, 6.0]
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        iso: Any = None,
+        increasing: Any = True,
+        family: Any = None,
+        link: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        design = design_from_arrays(
+            endog,
+            exog,
+            iso=iso,
+            increasing=increasing,
+            family=family,
+            link=link,
+            weights=weights,
+            freq_weights=freq_weights,
+            offset=offset,
+            exposure=exposure,
+            subset=subset,
+            missing=missing,
+        )
+        self._bind(design)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        family: Any = None,
+        link: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: int | Mapping[str, Any] = 0,
+    ) -> Self:
+        """Set up a regression in which some effects are known only by their shape.
+
+        `isoreg` and `IsoModel.from_formula` are the same function.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ x + iso(w1) + iso(w2, increasing=False)"``. The shape terms are ``iso``,
+            ``convex`` and ``concave``. A formula is Python code: run only those that you trust.
+        data : DataFrame or mapping
+            A pandas or polars frame, or columns by name. It is never changed.
+        family, link : str, optional
+            "gaussian" (link "identity"), "binomial" ("logit", "probit" or "cloglog"), "poisson"
+            ("log") or "gamma" ("log"); or a statsmodels family. A link alone implies its family.
+        weights : str or array_like, optional
+            Precision weights; for a binomial proportion, the numbers of trials.
+        freq_weights : str or array_like, optional
+            How many observations each row stands for.
+        offset, exposure : str or array_like, optional
+            The offset, and the log of the exposure, are added to the linear predictor.
+        subset : array_like, optional
+            A mask or index labels for the rows to use.
+        missing : {"drop", "raise"}
+            What to do about a row that lacks a value.
+        eval_env : int or mapping
+            Where to look for names that aren't columns: so many frames above the caller.
+
+        Returns
+        -------
+        IsoModel
+            Call its `fit`.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> cars = im.datasets.load("cars")
+        >>> curves = "iso(weight, increasing=False) + iso(horsepower, increasing=False)"
+        >>> print(im.isoreg(f"mpg ~ year + {curves}", cars).fit().params["year"].round(4))
+        0.7659
+        """
+        design = build_design(
+            formula,
+            data,
+            context=capture_context(eval_env),
+            family=family,
+            link=link,
+            weights=weights,
+            freq_weights=freq_weights,
+            offset=offset,
+            exposure=exposure,
+            subset=subset,
+            missing=missing,
+        )
+        return cls._from_design(design)
+
+    def _bind(self, design: Design) -> None:
+        super()._bind(design)
+        n_rows = len(design.endog)
+        counts = np.ones(n_rows) if design.freq_weights is None else design.freq_weights
+        weight = counts if design.weights is None else counts * design.weights
+        offset = np.zeros(n_rows) if design.offset is None else design.offset
+        live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
+        exog = design.exog[live]
+        coordinates = self._find_coordinates(exog, weight[live], free_level=bool(design.terms))
+        self._live, self._coordinates = live, coordinates
+        self._sample = Sample(
+            design.endog[live],
+            coordinates.whiten(exog),
+            weight[live],
+            offset[live],
+            counts[live],
+            design.family,
+            coordinates.constant,
+            tuple(term.spec for term in design.terms),
+            tuple(own if isinstance(live, slice) else own.take(live) for own in design.points),
+        )
+
+    def fit(
+        self,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        debias: bool = False,
+        tol: float | None = None,
+        maxiter: int | None = None,
+    ) -> IsoResults:
+        """Find the exact least-squares or maximum-likelihood fit.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth"}
+            As in statsmodels; "smooth" is the estimate of Cheng (2009).
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, ``use_correction`` and ``df_correction``. For "HAC":
+            ``maxlags``, ``kernel`` and ``use_correction``. For any: ``use_t``.
+        debias : bool
+            Whether to remove the bias that the coefficients have when the linear columns are
+            correlated with the shape terms' variables. The curves are then fitted again.
+        tol : float, optional
+            The largest `kkt_violation` that counts as converged.
+        maxiter : int, optional
+            The most rounds that the solver may take.
+
+        Returns
+        -------
+        IsoResults
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> model = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars"))
+        >>> model.fit("cluster", {"groups": "year"}, debias=True).converged
+        True
+        """
+        errors = read_errors(cov_type, cov_kwds, self._design, self._live)
+        check_flag("debias", debias)
+        limits: dict[str, Any] = {}
+        if tol is not None:
+            if isinstance(tol, bool) or not (isinstance(tol, Real) and 0 < tol < 1):
+                raise ValueError(f"tol must lie between 0 and 1; got {tol!r}.")
+            limits["tol"] = float(tol)
+        if maxiter is not None:
+            check_count("maxiter", maxiter)
+            limits["maxiter"] = int(maxiter)
+        fitted = self._solve(errors, bool(debias), limits)
+        for message, category in troubles(fitted):
+            warn(message, category)
+        return IsoResults(self, fitted)
+
+    def _solve(self, errors: Errors, debias: bool, limits: dict[str, Any]) -> Fitted:
+        options = [self._cones(place) for place in range(len(self._design.terms))]
+        problem = replace(self._sample.problem(options), **limits)
+        linear = Linearisation(solve(problem, on_large=self._check_identified))
+        self._check_identified(linear.fit.problem, linear)
+        estimate = Estimate.build(linear, errors, debias=debias)
+        return Fitted(self._design, self._live, self._sample, self._coordinates, estimate, limits)
+
+    def _cones(self, place: int) -> Cones:
+        try:
+            return self._sample.options(place)
+        except ValueError as error:
+            raise ValueError(f"Can't fit {self._design.terms[place].name}: {error}") from None
+
+    def _check_identified(self, problem: Problem, linear: Linearisation | None = None) -> None:
+        exog = self._design.exog[self._live]
+        columns = absorbed_columns(problem, exog, self._coordinates, linear)
+        if columns is None:
+            return
+        what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
+        terms = " + ".join(term.name for term in self._design.terms)
+        raise ValueError(
+            f"The model is not identified: {what} itself has the shape of {terms}, which can "
+            "take over its effect. Drop it from the linear part."
+        )
+
+    def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> IsoResults:
+        groups = tuple(own.astype(np.intp) for own in arrays.get("groups", ()))
+        errors = Errors(groups=groups, lag_weights=arrays.get("lag_weights"), **meta["errors"])
+        results = IsoResults(self, self._solve(errors, meta["debias"], dict(meta["limits"])))
+        now, saved = results._record()[1], arrays["params"]
+        margin = 1e-6 * (np.abs(saved) + arrays["bse"])
+        if (np.abs(now["params"] - saved) > margin).any():
+            warn(
+                "The fit, worked out again from the saved data, has other coefficients than it "
+                f"had when it was saved: {now['params']} against {saved}.",
+                "EstimationWarning",
+            )
+        return results
+
+
+isoreg = IsoModel.from_formula

@@ -1,0 +1,186 @@
+"""Predictions of an additive model, their intervals, and tests of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isomodels._additive.fitted import Fitted
+from isomodels._additive.hypotheses.coefficients import refuse_robust
+from isomodels._bands.cutoffs import CALIBRATIONS, each_of
+from isomodels._bands.likelihood_ratio import Bands, Targets
+from isomodels._bands.point_test import point_test
+from isomodels._design import Rows
+from isomodels._inference.hypothesis import Outcome, two_sided
+from isomodels._options import check_alpha, check_choice, check_flag
+from isomodels._results.curve import Curve, why_no_band
+from isomodels._results.prediction import in_place
+from isomodels._types import Floats, Mask
+
+
+class Prediction:
+    """The fitted model at some rows, as `get_prediction` returns it.
+
+    Examples
+    --------
+    >>> import isomodels as im
+    >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
+    >>> res.get_prediction({"weight": 3000, "year": [72, 80]})
+    <Prediction for 2 rows>
+    """
+
+    def __init__(
+        self, fitted: Fitted, bands: Bands, curves: Mapping[str, Curve], rows: Rows, own: bool
+    ) -> None:
+        self._fitted, self._bands, self._curves = fitted, bands, curves
+        self._rows, self._own = rows, own
+        self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
+        if not own:
+            for curve, points in zip(curves.values(), rows.points, strict=True):
+                curve._refuse_unseen(points)
+
+    def __repr__(self) -> str:
+        return f"<Prediction for {len(self._rows.complete):,} rows>"
+
+    @cached_property
+    def _x(self) -> Floats:
+        return self._fitted.coordinates.whiten(self._rows.exog)
+
+    def _eta(self, interpolate: bool = False) -> Floats:
+        if self._own and not interpolate:
+            return self._fitted.eta
+        estimate = self._fitted.estimate
+        return (
+            estimate.predictor(self._x, self._rows.points, interpolate=interpolate) + self._offset
+        )
+
+    def _terms(self, interpolate: bool) -> dict[str, Floats]:
+        fitted, rows = self._fitted, self._rows
+        params = fitted.coordinates.to_params @ fitted.estimate.coef
+        parts = {
+            name: rows.exog[:, list(columns)] @ params[list(columns)]
+            for name, columns in fitted.design.linear_terms.items()
+        }
+        for (name, curve), points in zip(self._curves.items(), rows.points, strict=True):
+            parts[name] = curve._at(points, interpolate=interpolate)
+        if rows.offset is not None:
+            parts["(offset)"] = rows.offset
+        return parts
+
+    def _outside(self, out_of_bounds: str) -> Mask:
+        """Mark the rows that get no prediction for lying beyond the data."""
+        marked, fitted = np.zeros(len(self._offset), dtype=bool), self._fitted
+        each = zip(self._curves, fitted.estimate.fit.problem.cones, self._rows.points, strict=True)
+        for name, cone, points in each if out_of_bounds != "clip" else ():
+            marked |= cone.outside(points)
+            if out_of_bounds == "raise" and marked.any():
+                raise ValueError(
+                    f"{marked.sum():,} of the rows lie outside the fitted range of {name}. Drop "
+                    "them, or use out_of_bounds='clip' or 'nan'."
+                )
+        return marked
+
+    def _predict(self, which: str, interpolate: bool, out_of_bounds: str) -> Any:
+        rows, outside = self._rows, self._outside(out_of_bounds)
+
+        def placed(values: Floats) -> Floats:
+            return in_place(rows, np.where(outside, np.nan, values))
+
+        if which == "terms":
+            parts = {name: placed(own) for name, own in self._terms(interpolate).items()}
+            return pd.DataFrame(parts, rows.index)
+        eta = self._eta(interpolate)
+        values = self._fitted.sample.family.mean(eta) if which == "mean" else eta
+        return pd.Series(placed(values), rows.index)
+
+    @property
+    def _targets(self) -> Targets:
+        return Targets(self._x, dict(enumerate(self._rows.points)))
+
+    def _test(self, value: Any, which: str, calibration: str) -> Outcome:
+        estimate, family = self._fitted.estimate, self._fitted.sample.family
+        cones = estimate.fit.problem.cones
+        if not (cones and all(cone.stepped for cone in cones)):
+            raise ValueError(
+                "lr_test_point needs shape terms that are all step functions of one variable. "
+                "Use get_prediction(...).summary_frame() for smooth terms, or lr_test for "
+                "coefficients."
+            )
+        smooth = "terms with smooth=True, and " * estimate.errors.dependent
+        refuse_robust(estimate, f"{smooth}get_prediction(...).summary_frame()")
+        if not (len(self._x) and self._rows.complete.all()):
+            raise ValueError("at must give every variable a value, with none missing.")
+        values = np.atleast_1d(np.asarray(value, dtype=float))
+        if values.shape not in ((1,), (len(self._x),)):
+            raise ValueError(f"value must be one number, or one for each of {len(self._x)} points.")
+        low, high = family.mean_range if which == "mean" else (-np.inf, np.inf)
+        if not ((values > low) & (values < high)).all():
+            raise ValueError(f"value must lie strictly between {low} and {high}; got {value!r}.")
+        eta = family.link(values) if which == "mean" else values
+        return point_test(self._bands, self._targets, eta - self._offset, calibration)
+
+    def summary_frame(
+        self, alpha: float = 0.05, joint: bool = False, *, calibration: str = "adaptive"
+    ) -> pd.DataFrame:
+        """Return the predicted means with their confidence intervals.
+
+        With one step curve, each interval inverts `lr_test_point`, which takes several fits for
+        each row. With more, the half-widths of the curves and the linear part add in quadrature.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        joint : bool
+            Whether the intervals should hold for all the rows at once.
+        calibration : {"adaptive", "d"}
+            As in `lr_test_point`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns mean, mean_ci_lower and mean_ci_upper. A Gaussian model also has obs_ci_lower
+            and obs_ci_upper, for a new observation with a normal error and, on new rows, weight 1.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> formula = "inlf ~ kidslt6 + age + nwifeinc + iso(exper, link='logit')"
+        >>> res = im.isoreg(formula, im.datasets.load("mroz")).fit()
+        >>> at = {"kidslt6": 0, "age": 40, "nwifeinc": 20, "exper": 10.5}
+        >>> res.get_prediction(at).summary_frame(calibration="d").round(2)
+           mean  mean_ci_lower  mean_ci_upper
+        0   0.7           0.65           0.88
+        """
+        check_alpha(alpha)
+        check_flag("joint", joint)
+        check_choice("calibration", calibration, CALIBRATIONS)
+        fitted, estimate = self._fitted, self._fitted.estimate
+        for place, term in enumerate(fitted.design.terms):
+            if reason := why_no_band(term, estimate, place):
+                raise ValueError(reason)
+        eta = self._eta()
+        seen = np.ones(len(eta), dtype=bool)
+        for cone, points in zip(estimate.fit.problem.cones, self._rows.points, strict=True):
+            seen &= ~cone.unseen(points)
+        targets, limits = self._targets.take(np.flatnonzero(seen)), np.full((len(eta), 2), np.nan)
+        limits[seen] = self._bands.intervals(targets, alpha, joint=joint, calibration=calibration)
+        limits += self._offset[:, None]
+        numbers = fitted.sample.family.mean(np.column_stack([eta, limits]))
+        columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
+        if fitted.design.family.least_squares:
+            each = each_of(alpha, max(len(eta), 1), independent=False) if joint else alpha
+            weights = fitted.design.weights if self._own else None
+            with np.errstate(divide="ignore", invalid="ignore"):
+                noise = estimate.reported.scale / (
+                    np.ones(len(eta)) if weights is None else weights
+                )
+            half = two_sided(each, estimate.df) * np.sqrt(noise)
+            halves = np.hypot(limits - eta[:, None], half[:, None])
+            numbers = np.hstack([numbers, eta[:, None] + halves * [-1, 1]])
+            columns += ["obs_ci_lower", "obs_ci_upper"]
+        return pd.DataFrame(in_place(self._rows, numbers), self._rows.index, columns)

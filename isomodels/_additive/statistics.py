@@ -1,0 +1,106 @@
+"""The fit statistics of an additive model, under statsmodels' names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from isomodels._additive.fitted import Fitted
+from isomodels._solver.solve import solve
+
+
+class FitStatistics:
+    """Numbers that describe the whole fit. Every step of a curve counts as one parameter."""
+
+    _fitted: Fitted
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimality conditions were met."""
+        return bool(self._fitted.estimate.fit.converged)
+
+    @property
+    def n_iter(self) -> int:
+        """The number of rounds that the solver took."""
+        return self._fitted.estimate.fit.n_iter
+
+    @property
+    def kkt_violation(self) -> float:
+        """The largest breach of the optimality conditions, relative to the residuals' size."""
+        return self._fitted.estimate.fit.kkt_violation
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: the rows that have weight, each counted by its frequency."""
+        return self._fitted.estimate.reported.n_obs
+
+    @property
+    def df_model(self) -> float:
+        """The number of linear columns and steps, not counting the constant."""
+        reported = self._fitted.estimate.reported
+        return float(reported.rank - reported.n_constant)
+
+    @property
+    def df_resid(self) -> float:
+        """The number of observations less the number of parameters."""
+        return self._fitted.estimate.reported.df_resid
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._fitted.estimate.log_likelihood()
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self._fitted.estimate.reported.rank - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion, from the log-likelihood in every family."""
+        return float(np.log(self.nobs) * self._fitted.estimate.reported.rank - 2 * self.llf)
+
+    @property
+    def deviance(self) -> float:
+        """The deviance, which for least squares is `ssr`."""
+        return self._fitted.estimate.fit.deviance
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: 1 for binomial and Poisson models, else Pearson's estimate."""
+        return self._fitted.estimate.reported.scale
+
+    @property
+    def ssr(self) -> float:
+        """The weighted sum of squares of `resid`."""
+        fit = self._fitted.estimate.fit
+        return float(fit.problem.weight @ (fit.problem.y - fit.problem.family.mean(fit.eta)) ** 2)
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the deviance explained, beyond any constant and offset."""
+        problem = self._fitted.estimate.fit.problem
+        x = problem.x[:, : int(problem.constant)]
+        null = solve(replace(problem, x=x, cones=(), choices=(), tol=1e-9, maxiter=500)).deviance
+        return 1 - self.deviance / null if null and np.ptp(problem.y - problem.offset) else np.nan
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the degrees of freedom."""
+        total = self.nobs - self._fitted.estimate.reported.n_constant
+        return 1 - total / self.df_resid * (1 - self.rsquared) if self.df_resid else np.nan
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The fitted means, under the data's index."""
+        fitted = self._fitted
+        return pd.Series(fitted.sample.family.mean(fitted.eta), fitted.design.index, copy=True)
+
+    @property
+    def resid(self) -> pd.Series[float]:
+        """The response less `fittedvalues`."""
+        residuals: pd.Series[float] = self._fitted.design.endog - self.fittedvalues  # type: ignore[assignment]
+        return residuals

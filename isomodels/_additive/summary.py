@@ -1,0 +1,63 @@
+"""What the summary of an additive model shows around its coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isomodels._additive.notes import notes
+from isomodels._linalg.bases import spread
+from isomodels._results.layout import Content, Facts, Rows, count, number
+from isomodels._results.outcome import TestResult
+
+if TYPE_CHECKING:
+    from isomodels._additive.results import IsoResults
+
+
+def _shape_rows(results: IsoResults, tests: Mapping[str, TestResult]) -> Rows:
+    estimate = results._fitted.estimate
+    rows = [["", "shape", "steps", "min", "max", *(["LR", "P(flat)"] if tests else [])]]
+    for place, (name, curve) in enumerate(results.terms.items()):
+        values = spread(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
+        ends = np.array([values.min(), values.max()]) + curve._level @ estimate.coef
+        rows.append([name, curve._shape, str(curve._steps), *map(number, ends)])
+        if tests:
+            rows[-1] += [number(tests[name].statistic), f"{tests[name].pvalue:.3f}"]
+    return rows
+
+
+def _covariance(results: IsoResults) -> str:
+    errors = results._fitted.estimate.errors
+    sizes = " and ".join(f"{group.max() + 1:,}" for group in errors.groups)
+    return f"{errors.kind} ({sizes})" if sizes else errors.kind
+
+
+def summary_content(results: IsoResults, tests: Mapping[str, TestResult]) -> Content:
+    """Return the facts, the table of shape terms with any tests of them, and the notes."""
+    design, debiased = results._design, results._fitted.estimate.debiased
+    least_squares = design.family.least_squares
+    method = "Least squares" if least_squares else "Max. likelihood"
+    left: Facts = [
+        ("Family (link)", f"{design.family.name} ({design.family.link_name})"),
+        ("Method", "Debiased" if debiased else method),
+        ("No. Observations", count(results.nobs)),
+        ("Df Residuals", count(results.df_resid)),
+        ("Df Model", count(results.df_model)),
+        ("Covariance Type", _covariance(results)),
+    ]
+    explained = [("R-squared", results.rsquared), ("Adj. R-squared", results.rsquared_adj)]
+    if not least_squares:
+        explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
+    right: Facts = [(name, number(value)) for name, value in explained]
+    right += [
+        ("Log-Likelihood", number(results.llf, 2)),
+        ("AIC", number(results.aic, 2)),
+        ("BIC", number(results.bic, 2)),
+        ("Scale", number(results.scale, 4)),
+        ("Converged", str(results.converged)),
+        ("KKT violation", f"{results.kkt_violation:.0e}"),
+    ]
+    tables = [_shape_rows(results, tests)] if results.terms else []
+    return Content("Isotonic Regression Results", left, right, tables, notes(results._fitted))

@@ -1,0 +1,63 @@
+"""Cutoffs for the likelihood ratio at a point of a curve, and levels for several points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from isomodels._bands.stretches import Arm
+from isomodels._inference.hypothesis import two_sided
+from isomodels.distributions import banerjee_wellner
+
+CALIBRATIONS = ("adaptive", "d")
+
+
+@dataclass(frozen=True)
+class Level:
+    """A significance level, with its quantile `d` of the Banerjee-Wellner distribution."""
+
+    alpha: float
+    d: float
+    adaptive: bool
+    # The degrees of freedom behind the dispersion; None where it is known.
+    df: float | None
+
+    @classmethod
+    def at(cls, alpha: float, *, adaptive: bool, df: float | None) -> Level:
+        """Return the level with a given chance of rejection."""
+        return cls(alpha, banerjee_wellner.ppf(1 - alpha), adaptive, df)
+
+    @property
+    def wald(self) -> float:
+        """The cutoff for a squared Wald statistic."""
+        return two_sided(self.alpha, self.df) ** 2
+
+    def cutoffs(self, arm: Arm, lo: int, hi: int, share: float = 0.0) -> tuple[float, float]:
+        """Return the cutoffs for the lower and the upper limit at a place on an arm.
+
+        D is the limit for a continuous variable and known coefficients. The cutoff moves towards
+        chi-square's by the share of the block that is tied at the place, and by `share`: the part
+        of the variance that comes from the coefficients.
+        """
+        if not self.adaptive:
+            return self.d, self.d
+        chi_square = float(special.chdtri(1, self.alpha))
+        regular = 1 - (1 - arm.tie_share(lo, hi)) * (1 - share)
+        cutoff = self.d + regular * (chi_square - self.d)
+        cutoff *= self.wald / chi_square if chi_square else 1
+        lower, upper = arm.stretches(lo, hi)
+        return cutoff * lower, cutoff * upper
+
+
+def each_of(alpha: float, count: int, *, independent: bool) -> float:
+    """Return the level for each of several points that gives `alpha` for them all."""
+    return float(-np.expm1(np.log1p(-alpha) / count)) if independent else alpha / count
+
+
+def any_of(pvalue: float, count: int, *, independent: bool) -> float:
+    """Return the p-value of the most extreme of several points, the inverse of `each_of`."""
+    if independent and pvalue < 1:
+        return float(-np.expm1(np.log1p(-pvalue) * count))
+    return float(np.minimum(pvalue * count, 1))

@@ -1,0 +1,22 @@
+"""A model's data as a `Design` of plain arrays.
+
+The design also keeps what it learnt from the fitted rows, so that it can be built for new ones.
+"""
+
+from isomodels._design.arrays import design_from_arrays
+from isomodels._design.build import build_design, design_from_record
+from isomodels._design.design import Design, Rows
+from isomodels._design.linear import MAX_CELLS
+from isomodels._design.terms import Term
+from isomodels._design.variables import Variable
+
+__all__ = [
+    "MAX_CELLS",
+    "Design",
+    "Rows",
+    "Term",
+    "Variable",
+    "build_design",
+    "design_from_arrays",
+    "design_from_record",
+]

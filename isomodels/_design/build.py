@@ -1,0 +1,200 @@
+"""A formula, data and options  ->  a Design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from isomodels._design.design import Design
+from isomodels._design.linear import learn_linear
+from isomodels._design.response import read_offset, read_response, read_weights
+from isomodels._design.source import Source
+from isomodels._design.terms import check_keywords, learn_term
+from isomodels._families.choice import resolve_family
+from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
+from isomodels._formula.parsing import Formula, read_formula
+from isomodels._formula.scope import gather
+from isomodels._frames.table import Table
+from isomodels._messages import listed
+from isomodels._options import check_choice
+from isomodels._types import Mask
+
+
+def build_design(
+    formula: str,
+    data: Any,
+    *,
+    context: Mapping[str, Any],
+    family: Any = None,
+    link: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    exposure: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    index_model: bool = False,
+) -> Design:
+    """Return the design of a formula on some data; `context` has the caller's variables."""
+    table = Table(data)
+    # Only the "." operator needs to know the other columns.
+    columns = table.names if isinstance(formula, str) and "." in formula else []
+    return design_from_table(
+        read_formula({"text": formula, "columns": columns}),
+        table,
+        context=context,
+        family=family,
+        link=link,
+        extras={
+            "weights": weights,
+            "freq_weights": freq_weights,
+            "offset": offset,
+            "exposure": exposure,
+        },
+        subset=subset,
+        missing=missing,
+        index_model=index_model,
+    )
+
+
+def design_from_table(
+    formula: Formula,
+    table: Table,
+    *,
+    context: Mapping[str, Any],
+    family: Any,
+    link: Any,
+    extras: Mapping[str, Any],
+    subset: Any,
+    missing: str,
+    index_model: bool,
+) -> Design:
+    """Collect a parsed formula's inputs, and compute its design."""
+    check_choice("missing", missing, ("drop", "raise"))
+    for call in formula.shapes:
+        if index_model:
+            raise ValueError(
+                f"A single-index model takes no shape term such as {call.name}: its link "
+                "function is the monotone part. Write the variable plainly, or use isoreg."
+            )
+        check_keywords(call)
+    rows = table.select(subset)
+    columns, constants = gather(formula, table, rows, context)
+    links = {"the link keyword": link}
+    for call in formula.shapes:
+        if "link" in call.options:
+            links[call.name] = Evaluator({}, constants, 0).setting(call.options["link"])
+    family = resolve_family(family, links)
+    if not len(rows):
+        cause = "subset selects none" if len(table.rows) else "the data are empty"
+        raise ValueError(f"No usable rows: {cause}.")
+    given = {key: table.option(v, key, rows) for key, v in extras.items() if v is not None}
+    names = {key: value for key, value in extras.items() if isinstance(value, str)}
+    source = Source(formula, rows, columns, constants, given, names, family, index_model)
+    return _compute(source, table, missing)
+
+
+def design_from_record(
+    meta: Mapping[str, Any], arrays: Mapping[str, Any], context: Mapping[str, Any]
+) -> Design:
+    """Rebuild a design from `Design.to_record`, by running its formula again."""
+    try:
+        source = Source.from_record(meta, arrays, context)
+        names, saved = meta["exog_names"], np.asarray(arrays["probe"])
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"The saved model's data are damaged ({error!r}).") from error
+    design = _compute(source, Table({}), "drop")
+    probe = design.probe()
+    # Another machine may round a function such as exp differently.
+    if not (
+        list(design.exog_names) == names
+        and probe.shape == saved.shape
+        and np.allclose(probe, saved, rtol=0, atol=1e-9 * np.abs(saved).max(axis=0))
+    ):
+        functions = [name for name, value in source.constants.items() if callable(value)]
+        suspects = f" Has {listed(functions)} changed?" if functions else ""
+        raise ValueError(
+            f"The saved formula no longer gives the values that it was fitted on.{suspects}"
+        )
+    return design
+
+
+def _compute(source: Source, table: Table, missing: str) -> Design:
+    formula = source.formula
+    extras = {k: value_of(v, source.extra_names.get(k, k)) for k, v in source.extras.items()}
+    values, state, complete = _evaluate(source, list(extras.values()), missing)
+    rows = None if complete is None else np.flatnonzero(complete)
+    kept = source.rows.narrow(rows)
+    values = {name: value.take(rows) for name, value in values.items()}
+    extras = {name: value.take(rows) for name, value in extras.items()}
+
+    response = [values[part.text] for part in formula.response]
+    endog, trials = read_response(response, source.family)
+    weights, freq_weights = read_weights(extras, trials)
+    offset = read_offset(extras, source.family)
+    settings = Evaluator({}, source.constants, 0)
+    shapes = [
+        learn_term(call, {k: settings.setting(v) for k, v in call.options.items()}, values)
+        for call in formula.shapes
+    ]
+    linear, exog = learn_linear(formula.linear, values, len(kept), index_model=source.index_model)
+    return Design(
+        formula=formula.recipe.get("text"),
+        endog=endog,
+        endog_name=" + ".join(value.name for value in response),
+        exog=exog,
+        exog_names=linear.names,
+        linear_terms=linear.terms,
+        family=source.family,
+        weights=weights,
+        freq_weights=freq_weights,
+        offset=offset,
+        terms=tuple(term for term, _ in shapes),
+        points=tuple(points for _, points in shapes),
+        index=kept.labels,
+        n_missing=len(source.rows) - len(kept),
+        _source=source,
+        _linear=linear,
+        _state=state,
+        _kept=kept,
+        _table=table,
+    )
+
+
+def _evaluate(
+    source: Source, extras: list[Value], missing: str
+) -> tuple[dict[str, Value], dict[str, dict[str, Any]], Mask | None]:
+    """Return every expression's value, what the transforms learnt, and the complete rows."""
+    parts = {part.text: part for part in (*source.formula.response, *source.formula.predictors)}
+    evaluator = Evaluator(source.columns, source.constants, len(source.rows))
+    values = {name: evaluator.value(part) for name, part in parts.items()}
+    complete = complete_rows([*values.values(), *extras], lambda: source.rows.labels)
+    if complete is None:
+        return values, evaluator.state, None
+    if missing == "raise" or not complete.any():
+        counts = {
+            v.name: v.missing.sum() for v in (*values.values(), *extras) if v.missing is not None
+        }
+        found = ", ".join(f"{name!r} ({count:,})" for name, count in counts.items())
+        if missing == "raise":
+            raise ValueError(
+                f"Values are missing in {found}. Fill them in, or use missing='drop' to leave "
+                "those rows out."
+            )
+        raise ValueError(
+            f"No usable rows: each of the {len(complete):,} lacks a value in {found}. Fill them "
+            "in, or take the emptiest out of the model."
+        )
+    if evaluator.state:
+        # Means and knots come from the fitted rows, as if the others had never been there.
+        evaluator = Evaluator(source.columns, source.constants, len(complete), training=complete)
+        values = {name: evaluator.value(part) for name, part in parts.items()}
+        for name, value in values.items():
+            if any(m is not None and (m & complete).any() for m in (value.missing, value.broken)):
+                raise ValueError(
+                    f"{name!r} is undefined once the rows with missing values are dropped. Is "
+                    "its variable constant on the others?"
+                )
+    return values, evaluator.state, complete

@@ -1,0 +1,64 @@
+"""Everything that a design is computed from, which is also what a saved design holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from isomodels._families.base import Family
+from isomodels._families.choice import find_family
+from isomodels._formula.parsing import Formula, read_formula
+from isomodels._formula.scope import Constants
+from isomodels._frames.columns import Series
+from isomodels._frames.table import Selection
+from isomodels._storage.codec import Arrays, Decoder, Encoder
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A formula and its inputs on the rows of the subset, missing values included."""
+
+    formula: Formula
+    rows: Selection
+    columns: dict[str, Any]
+    constants: Constants
+    # Those of weights, freq_weights, offset and exposure that were given...
+    extras: dict[str, Series]
+    # ...and the column's name for each that was given as one.
+    extra_names: dict[str, str]
+    family: Family
+    index_model: bool
+
+    def to_record(self) -> tuple[dict[str, Any], Arrays]:
+        """Return a JSON-able description, and the arrays that it names."""
+        encoder = Encoder()
+        meta = {
+            "formula": self.formula.recipe,
+            "rows": encoder.encode((self.rows.index, self.rows.labelled, self.rows.positions)),
+            "columns": {k: encoder.encode_data(v, k) for k, v in self.columns.items()},
+            "constants": {k: encoder.encode_variable(v) for k, v in self.constants.items()},
+            "extras": {k: encoder.encode_data(v, k) for k, v in self.extras.items()},
+            "extra_names": self.extra_names,
+            "family": self.family.name,
+            "link": self.family.link_name,
+            "index_model": self.index_model,
+        }
+        return meta, encoder.arrays
+
+    @classmethod
+    def from_record(
+        cls, meta: Mapping[str, Any], arrays: Mapping[str, Any], context: Mapping[str, Any]
+    ) -> Source:
+        """Undo `to_record`. The caller's functions come from `context` or from their modules."""
+        decoder = Decoder(arrays, context)
+        return cls(
+            read_formula(meta["formula"]),
+            Selection(*decoder.decode(meta["rows"])),
+            {k: decoder.decode(v) for k, v in meta["columns"].items()},
+            Constants({k: decoder.decode_variable(v, k) for k, v in meta["constants"].items()}),
+            {k: decoder.decode(v) for k, v in meta["extras"].items()},
+            dict(meta["extra_names"]),
+            find_family(meta["family"], meta["link"]),
+            meta["index_model"],
+        )

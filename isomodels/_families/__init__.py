@@ -1,0 +1,18 @@
+"""The distributions of the response, one to a file, each with its links, loss, range and scale.
+
+A family is a value that answers questions, and no code outside this folder asks for its name.
+"""
+
+from isomodels._families import binomial, gamma, gaussian, poisson
+from isomodels._families.base import Family
+
+# Every family with each of its links. A family's first link is its default, and a link that is
+# given alone implies the first family that has it.
+FAMILIES: tuple[Family, ...] = (
+    gaussian.GAUSSIAN,
+    binomial.Logit(),
+    binomial.Probit(),
+    binomial.Cloglog(),
+    poisson.Poisson(),
+    gamma.Gamma(),
+)

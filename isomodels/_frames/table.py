@@ -1,0 +1,225 @@
+"""The user's frame or mapping, its row labels, and values that must line up with its rows."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isomodels._frames.columns import Index, Series, clean, is_polars, is_scalar, kind_of, take
+from isomodels._frames.hints import unknown_column
+from isomodels._messages import listed
+from isomodels._types import Ints
+
+# From pandas 3 on, a shallow copy is safe from later edits to the original.
+COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Some of the data's rows."""
+
+    index: Index
+    # False for polars frames and plain arrays, whose rows have only positions.
+    labelled: bool
+    # None selects every row.
+    positions: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.index if self.positions is None else self.positions)
+
+    @property
+    def labels(self) -> Index:
+        """The labels of the selected rows."""
+        return self.index if self.positions is None else self.index.take(self.positions)
+
+    def narrow(self, rows: Ints | None) -> Selection:
+        """Return the given rows of this selection."""
+        if rows is None:
+            return self
+        positions = rows if self.positions is None else self.positions[rows]
+        return Selection(self.index, self.labelled, positions)
+
+    def align(self, value: Any, name: str) -> Series:
+        """Return a column on the selected rows: a Series by label, anything else by position."""
+        column = clean(value, name)
+        aligned: Series = take(column, self.locate(value, name))
+        return aligned
+
+    def locate(self, value: Any, name: str) -> Ints | None:
+        """Return where the selected rows are in `value`; None if they are all of it, in order."""
+        if self.labelled and isinstance(value, pd.Series | pd.DataFrame):
+            return self._locate_labels(value.index, name)
+        if len(value) == len(self.index):
+            return self.positions
+        if len(value) == len(self):
+            return None
+        raise ValueError(
+            f"{name!r} has {len(value):,} values, but the data have {len(self.index):,} rows. "
+            "Give one value for each row."
+        )
+
+    def _locate_labels(self, index: Index, name: str) -> Ints | None:
+        if index.equals(self.index):
+            return self.positions
+        labels = self.labels
+        if index.equals(labels):
+            return None
+        if not (index.is_unique and self.index.is_unique):
+            problem = "repeated labels make the match ambiguous"
+        elif index.nlevels != labels.nlevels:
+            problem = "they have different numbers of levels"
+        else:
+            found = index.get_indexer(labels)
+            if (found >= 0).all():
+                return np.asarray(found, dtype=np.intp)
+            problem = f"it lacks the labels {listed(labels[found < 0].tolist(), 3)}"
+        raise ValueError(
+            f"The index of {name!r} differs from the data's, and {problem}. Give it the data's "
+            "index, or pass .to_numpy() to match the rows by position."
+        )
+
+
+class Table:
+    """A snapshot of a pandas or polars frame or a mapping, whose columns are read on demand."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            data = {name: data[name] for name in data.dtype.names}
+        if isinstance(data, pd.DataFrame):
+            self._data: Any = data.copy(deep=not COPY_ON_WRITE)
+            self.rows = Selection(self._data.index, labelled=True)
+            keys = data.columns.tolist()
+        elif is_polars(data) and hasattr(data, "get_column"):
+            self._data = data.clone()
+            self.rows = Selection(pd.RangeIndex(data.height), labelled=False)
+            keys = data.columns
+        elif isinstance(data, Mapping):
+            self._data = {key: snapshot(value) for key, value in data.items()}
+            self.rows = _rows_of_mapping(self._data)
+            keys = list(data)
+        else:
+            hint = " Call .collect() on it first." if hasattr(data, "collect") else ""
+            raise TypeError(
+                "data must be a pandas or polars DataFrame, or a mapping of columns; "
+                f"got {type(data).__name__}.{hint}"
+            )
+        self.names = [str(key) for key in keys]
+        self._keys = dict(zip(self.names, keys, strict=True))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._keys
+
+    def column(self, name: str, rows: Selection) -> Any:
+        """Return a clean column on the given rows; from a mapping, it may be a matrix."""
+        if name not in self:
+            raise self.unknown(name)
+        if len(self._keys) < len(self.names) and self.names.count(name) > 1:
+            raise ValueError(f"The data have several columns named {name!r}. Rename or drop some.")
+        value = self._data[self._keys[name]]
+        if not isinstance(self._data, dict):
+            return take(clean(value, name), rows.positions)
+        if is_scalar(value):
+            return _repeat(value, name, len(rows))
+        if len(value) != len(rows.index):
+            raise ValueError(
+                f"The columns differ in length: {name!r} has {len(value):,} values, and "
+                f"another has {len(rows.index):,}."
+            )
+        return row_data(value, name, rows)
+
+    def option(self, value: Any, name: str, rows: Selection) -> Series:
+        """Return an option given as a column name, a Series, an array or one number."""
+        if isinstance(value, str):
+            return clean(self.column(value, rows), value)
+        if is_scalar(value):
+            return _repeat(value, name, len(rows))
+        return rows.align(snapshot(value), name)
+
+    def unknown(self, name: str) -> ValueError:
+        """Return the error for a column that the data lack."""
+        top: list[Any] = []
+        if isinstance(self._data, pd.DataFrame):
+            if name in self._data.index.names:
+                return ValueError(
+                    f"{name!r} is in the data's index, not a column. Use data.reset_index()."
+                )
+            head = self._data.iloc[:8, :200]
+            # Under a short title row, pandas moves the leading columns into the index.
+            labels = head.index.to_frame().to_numpy(dtype=object)
+            top = [*head.to_numpy(dtype=object).ravel(), *labels.ravel()]
+        elif not isinstance(self._data, dict):
+            top = [cell for row in self._data.head(8).rows() for cell in row]
+        return unknown_column(name, self.names, [cell for cell in top if isinstance(cell, str)])
+
+    def select(self, subset: Any) -> Selection:
+        """Return the rows that `subset` picks: a mask, a mask's column name, or index labels."""
+        index = self.rows.index
+        if subset is None:
+            return self.rows
+        if isinstance(subset, slice):
+            return self.rows.narrow(np.arange(len(index))[_slice(index, subset)])
+        if isinstance(subset, str) or (
+            not is_scalar(subset) and kind_of(clean(subset, "subset")) == "boolean"
+        ):
+            mask = self.option(subset, "subset", self.rows)
+            if kind_of(mask) == "boolean":
+                return self.rows.narrow(np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False)))
+        elif not is_scalar(subset):
+            labels = pd.Index(subset)
+            if index.is_unique and labels.is_unique:
+                found = np.asarray(index.get_indexer(labels), dtype=np.intp)
+                if (found >= 0).all():
+                    return self.rows.narrow(found)
+                absent = listed(labels[found < 0].tolist())
+                raise ValueError(f"subset has labels that the data's index lacks: {absent}.")
+        raise ValueError(
+            "subset must be a boolean mask, the name of a boolean column, or distinct labels "
+            "of an index that has no repeats. For 0/1 values, pass `values == 1`."
+        )
+
+
+def snapshot(value: Any) -> Any:
+    """Return a copy that the caller's later edits cannot reach, if the value can be copied."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value.copy(deep=not COPY_ON_WRITE)
+    if isinstance(value, list) and all(map(is_scalar, value[:1])):
+        return list(value)
+    try:
+        return copy.deepcopy(value)
+    except (TypeError, copy.Error):
+        return value
+
+
+def row_data(value: Any, name: str, rows: Selection) -> Any:
+    """Return a column, matrix or frame on the given rows."""
+    if isinstance(value, pd.DataFrame):
+        return take(value.reset_index(drop=True), rows.locate(value, name))
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.shape[1] > 1:
+        return take(np.asarray(value), rows.locate(value, name))
+    return rows.align(value, name)
+
+
+def _slice(index: Index, labels: slice) -> Any:
+    try:
+        return index.slice_indexer(labels.start, labels.stop, labels.step)
+    except (KeyError, TypeError):
+        raise ValueError(f"subset={labels} does not fit the data's index. Pass a mask.") from None
+
+
+def _repeat(value: Any, name: str, count: int) -> Series:
+    one = value[()] if isinstance(value, np.ndarray) else value
+    repeated: Series = take(clean([one], name), np.zeros(count, dtype=np.intp))
+    return repeated
+
+
+def _rows_of_mapping(data: Mapping[Any, Any]) -> Selection:
+    for value in data.values():
+        if isinstance(value, pd.Series | pd.DataFrame):
+            return Selection(value.index, labelled=True)
+    lengths = [len(value) for value in data.values() if not is_scalar(value)]
+    return Selection(pd.RangeIndex(max(lengths, default=1)), labelled=False)

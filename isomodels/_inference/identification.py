@@ -1,0 +1,128 @@
+"""Whether some combination of the linear columns itself has the shape of the terms.
+
+If one does, the optimum isn't unique. Such a combination is made only of generators whose score is
+zero at the optimum, whatever the response. So one fit usually clears every column, and only
+combinations that survive need a fit of their own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from isomodels._families.gaussian import GAUSSIAN
+from isomodels._inference.linearisation import Linearisation
+from isomodels._linalg.bases import compose, width
+from isomodels._linalg.cholesky import dense_limit
+from isomodels._linalg.span import cross, times
+from isomodels._linalg.whitening import Coordinates
+from isomodels._solver.problem import Cones, Fit, Problem
+from isomodels._solver.solve import solve
+from isomodels._types import Floats, Ints
+
+_FEW_ROWS = 50_000
+# A column is absorbed when less than this share of its variance is left, as for collinearity.
+_ABSORBED = 1e-14
+
+
+def _suspects(linear: Linearisation) -> Floats:
+    """Return orthonormal slope directions that hold every absorbed combination."""
+    fit, problem = linear.fit, linear.fit.problem
+    everything = np.eye(problem.x.shape[1])[:, 1:]
+    widened = linear.widened_faces()
+    size = sum(map(width, widened))
+    if not fit.converged or size > dense_limit(len(problem.y)):
+        return everything
+    if size > sum(len(face.coef) for face in fit.state.faces):
+        bases = [compose(cone.rows, own) for cone, own in zip(problem.cones, widened, strict=True)]
+        linear = Linearisation(fit, bases=bases)
+    left = cross(linear.x_blocks, linear.weight, linear.x_blocks)[1:, 1:]
+    values, vectors = np.linalg.eigh(left)
+    return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
+
+
+def _least_squares(y: Floats, x: Floats, cones: Cones) -> Problem:
+    ones = np.ones(len(y))
+    return Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones)
+
+
+def _probe(problem: Problem) -> Fit:
+    """Fit noise on a few of the rows.
+
+    Noise has few steps, and what is identified on some of the rows is identified on all. Half the
+    rows are drawn by their leverage, which brings in those of a rare dummy.
+    """
+    rng, x = np.random.default_rng(0), problem.x
+    fewest = x.shape[1] + sum(len(cone.flat().coef) for cone in problem.cones)
+    chances = np.einsum("ij,ij->i", x, x)
+    chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * fewest)
+    rows = (rng.random(len(x)) < chances).nonzero()[0]
+    cones = tuple(cone.on_rows(rows) for cone in problem.cones)
+    noise = _least_squares(rng.standard_normal(len(rows)), np.asfortranarray(x[rows]), cones)
+    # An absorbed column lets the steps multiply until they fit the noise. Don't wait for that.
+    fit = solve(replace(noise, maxiter=4))
+    for _ in range(30):
+        if fit.converged or fit.state.size > 4 * fewest + 500:
+            break
+        fit = solve(replace(noise, maxiter=1), fit.state)
+    return fit
+
+
+def _absorbing(problem: Problem, target: Floats, x: Floats) -> Floats | None:
+    """Return coefficients for which `target - x @ coef` or its negative has the shape, if any."""
+    for sign in 1, -1:
+        fit = solve(_least_squares(sign * target, x, problem.cones))
+        if fit.deviance < _ABSORBED * (target @ target):
+            return sign * fit.state.coef
+    return None
+
+
+def _has_shape(problem: Problem, columns: Floats) -> bool:
+    """Say whether the curves can absorb the first column, plus some combination of the others."""
+    scaled = columns - columns[0]
+    scaled /= np.abs(scaled).max(axis=0)
+    scaled -= scaled.mean(axis=0)
+    scaled /= scaled.std(axis=0)
+    free = np.asfortranarray(np.column_stack([problem.x[:, 0], scaled[:, 1:]]))
+    return _absorbing(problem, scaled[:, 0], free) is not None
+
+
+def absorbed_columns(
+    problem: Problem, exog: Floats, coordinates: Coordinates, linear: Linearisation | None = None
+) -> Ints | None:
+    """Return the user's columns in a combination that the curves can absorb exactly, if any."""
+    size = problem.x.shape[1]
+    if not problem.cones or size == 1:
+        return None
+    # The fit at hand is the cheaper witness on few rows, and the probe on many.
+    few = len(problem.y) <= _FEW_ROWS
+    if linear is not None and few and not _suspects(linear).size:
+        return None
+    probe = _probe(problem)
+    suspects = _suspects(Linearisation(probe))
+    if not suspects.size or (linear is not None and not few and not _suspects(linear).size):
+        return None
+
+    # The probe's coefficients tend to run off along the absorbed combination, so that goes first.
+    turn = np.linalg.qr((probe.state.coef @ suspects)[:, None], mode="complete")[0]
+    suspects = suspects @ turn
+    sizes = np.abs(coordinates.to_params @ suspects[:, 0]) * coordinates.spreads
+    # An absorbed combination often stays so when a little of any other column is added, and the
+    # user needs to hear only of those that matter.
+    ranked = np.argsort(-sizes)[: np.count_nonzero(sizes)]
+    main = ranked[sizes[ranked] > sizes.max() / 20]
+    for columns in [*ranked[:3, None], *([main] if 1 < len(main) < len(ranked) else [])]:
+        if _has_shape(problem, exog[:, columns]):
+            return np.sort(columns)
+
+    # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
+    # leaves all the later directions free.
+    basis = np.eye(size)
+    basis[1:, 1:] = np.linalg.qr(suspects[1:], mode="complete")[0]
+    for place in range(1, suspects.shape[1] + 1):
+        rest = basis[:, np.r_[0, place + 1 : size]]
+        found = _absorbing(problem, problem.x @ basis[:, place], times(problem.x, rest))
+        if found is not None:
+            return coordinates.involved((basis[:, place] - rest @ found)[:, None])
+    return None

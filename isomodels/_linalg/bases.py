@@ -1,0 +1,64 @@
+"""Tall sparse matrices whose columns are the blocks of a step function, or B-splines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A 0/1 matrix with a single 1 in each row, kept as the column of that 1."""
+
+    labels: Ints
+    size: int
+
+
+Basis: TypeAlias = Blocks | sparse.csr_array
+
+
+def width(basis: Basis) -> int:
+    """Return the number of columns."""
+    return basis.size if isinstance(basis, Blocks) else int(basis.shape[1])
+
+
+def spread(basis: Basis, coef: Floats) -> Floats:
+    """Return basis @ coef."""
+    if isinstance(basis, Blocks):
+        return coef.take(basis.labels, axis=0)
+    return np.asarray(basis @ coef)
+
+
+def pool(basis: Basis, values: Floats) -> Floats:
+    """Return basis.T @ values, for one vector."""
+    if isinstance(basis, Blocks):
+        return np.bincount(basis.labels, values, basis.size).astype(float, copy=False)
+    return np.asarray(basis.T @ values)
+
+
+def as_sparse(basis: Basis) -> sparse.csr_array:
+    """Return the basis as a sparse matrix."""
+    if not isinstance(basis, Blocks):
+        return basis
+    rows = len(basis.labels)
+    parts = np.ones(rows), basis.labels, np.arange(rows + 1)
+    return sparse.csr_array(parts, shape=(rows, basis.size))
+
+
+def compose(outer: Basis, inner: Basis) -> Basis:
+    """Return outer @ inner."""
+    if not isinstance(outer, Blocks):
+        return outer @ as_sparse(inner)
+    if isinstance(inner, Blocks):
+        return Blocks(inner.labels.take(outer.labels), inner.size)
+    return inner[outer.labels]
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """Return top / bottom, and 0 where there is no weight below the line."""
+    return np.asarray(np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0))

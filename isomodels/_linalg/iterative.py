@@ -1,0 +1,96 @@
+"""The normal equations of too many steps to factorise, solved by conjugate gradients."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from isomodels._linalg.bases import Blocks, compose, pool, ratio, spread, width
+from isomodels._linalg.cholesky import ridged_factor
+from isomodels._linalg.span import Span
+from isomodels._types import Floats
+
+# The columns that the coarse model has for all the terms together.
+_COARSE = 320
+
+
+class NormalEquations:
+    """Solves span.T @ diag(weight) @ span @ coef = sums without forming the matrix.
+
+    Terms resemble each other in their smooth parts, and hardly at all step by step. So the
+    preconditioner solves a coarse model exactly, with neighbouring steps joined, and treats what
+    varies within its blocks as orthogonal.
+    """
+
+    def __init__(self, span: Span, weight: Floats, like: NormalEquations | None = None) -> None:
+        """Build the coarse model, or borrow that of equations with much the same blocks."""
+        self.span, self.weight = span, weight
+        self._squares = span.diagonal(weight)
+        borrowed = None if like is None else like._match(span)
+        each = max(_COARSE // max(len(span.bases), 1), 16)
+        joins = borrowed or [_runs(width(basis), each) for basis in span.bases]
+        labels, size = [np.arange(span.x.shape[1])], span.x.shape[1]
+        for join in joins:
+            labels.append(join.labels + size)
+            size += join.size
+        self._join = Blocks(np.concatenate(labels), size)
+        self._joined_squares = pool(self._join, self._squares)
+        self._coarse: Span
+        self._factor: Floats
+        if like is not None and borrowed:
+            self._coarse, self._factor = like._coarse, like._factor
+            return
+        bases = [compose(*pair) for pair in zip(span.bases, joins, strict=True)]
+        shift = None if span.shift is None else pool(self._join, span.shift)
+        self._coarse = Span(span.x, bases, shift)
+        # Blocks that are collinear now may not be for a borrower, so the ridge is a firm one.
+        self._factor = ridged_factor(self._coarse.gram(weight), 1e-5)[0]
+
+    def _match(self, span: Span) -> list[Blocks] | None:
+        """Put each of a span's blocks in a coarse one, if few rows then land in the wrong place."""
+        joins = []
+        for fine, coarse in zip(span.bases, self._coarse.bases, strict=True):
+            if not (isinstance(fine, Blocks) and isinstance(coarse, Blocks)):
+                return None
+            labels = np.zeros(fine.size, dtype=np.intp)
+            labels[fine.labels] = coarse.labels
+            some = slice(None, None, len(fine.labels) // 5000 + 1)
+            if np.mean(labels[fine.labels[some]] != coarse.labels[some]) > 0.03:
+                return None
+            joins.append(Blocks(labels, coarse.size))
+        return joins
+
+    def _precondition(self, sums: Floats) -> Floats:
+        joined = pool(self._join, sums)
+        coarse = lapack.dpotrs(self._factor, joined, lower=1)[0]
+        coarse -= ratio(joined, self._joined_squares)
+        return np.asarray(
+            ratio(sums, self._squares) + spread(self._join, coarse) * (self._squares > 0)
+        )
+
+    def solve(self, sums: Floats, rtol: float, maxiter: int) -> tuple[Floats, bool]:
+        """Return the coefficients, and whether the error fell by the factor `rtol`."""
+        coef, left = np.zeros(len(sums)), sums.copy()
+        direction = self._precondition(left)
+        error = left @ direction
+        goal = rtol**2 * error
+        for _ in range(maxiter):
+            if error <= goal:
+                break
+            # The slight ridge stops rounding errors from growing along collinear steps.
+            product = self.span.sums(self.weight * self.span.apply(direction))
+            product += 1e-13 * self._squares * direction
+            if not (curvature := direction @ product) > 0:
+                break
+            coef += error / curvature * direction
+            left -= error / curvature * product
+            towards = self._precondition(left)
+            before, error = error, left @ towards
+            direction = towards + error / before * direction
+        return coef, bool(error <= goal)
+
+
+def _runs(size: int, count: int) -> Blocks:
+    """Join consecutive columns into at most `count` runs."""
+    count = min(size, count)
+    return Blocks(np.arange(size) * count // size, count)

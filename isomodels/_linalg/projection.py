@@ -1,0 +1,137 @@
+"""Weighted projections on the span of some bases, which may be collinear."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from isomodels._linalg.bases import Basis, Blocks, pool, ratio, width
+from isomodels._linalg.cholesky import MAX_DENSE, dense_limit, unit_diagonal
+from isomodels._linalg.iterative import NormalEquations
+from isomodels._linalg.ordering import distinct
+from isomodels._linalg.span import Span
+from isomodels._types import Floats, Ints
+
+
+def _joined(blocks: list[Blocks], term: int) -> Blocks:
+    """Join one term's blocks wherever two rows agree in every other term."""
+    from scipy.sparse.csgraph import connected_components
+
+    key: Ints = np.zeros(len(blocks[term].labels), dtype=np.intp)
+    for other in blocks[:term] + blocks[term + 1 :]:
+        key = distinct(key * other.size + other.labels)[1]
+    size = blocks[term].size + key.max() + 1
+    edges = np.ones(len(key), dtype=bool), (blocks[term].labels, blocks[term].size + key)
+    labels = connected_components(sparse.coo_array(edges, (size, size)), directed=False)[1]
+    return _used(labels[blocks[term].labels])
+
+
+def _used(labels: Ints) -> Blocks:
+    present = np.bincount(labels) > 0
+    return Blocks((present.cumsum() - 1)[labels], int(present.sum()))
+
+
+def _rank_of_many(bases: Sequence[Basis], weight: Floats) -> int:
+    """Return the rank of too many blocks to factorise, or failing that an upper bound.
+
+    A combination that vanishes takes equal values on two blocks of one term if two of their rows
+    agree in all the other terms. Joining such blocks keeps the nullity, and soon leaves few.
+    """
+    live = weight > 0
+    blocks = [_used(basis.labels[live]) for basis in bases if isinstance(basis, Blocks)]
+    curves = [basis[live] for basis in bases if not isinstance(basis, Blocks)]
+    total = left = sum(block.size for block in blocks)
+    bound = total - len(blocks) + 1 + sum(width(curve) - 1 for curve in curves)
+    if bound >= live.sum() and len(blocks) > 1:
+        return int(live.sum())
+    while left > dense_limit(0):
+        for term in range(len(blocks)):
+            blocks[term] = _joined(blocks, term)
+        left, before = sum(block.size for block in blocks), left
+        if left == before:
+            break
+    if left > MAX_DENSE:
+        return min(bound, int(live.sum()))
+    rank = Projector(blocks, np.ones(live.sum()), limit=MAX_DENSE).rank + total - left
+    return min(rank + sum(width(curve) - 1 for curve in curves), int(live.sum()))
+
+
+class Projector:
+    """The weighted least-squares projection on some bases and, if given, some dense columns."""
+
+    def __init__(
+        self,
+        bases: Sequence[Basis],
+        weight: Floats,
+        columns: Floats | None = None,
+        limit: int | None = None,
+    ) -> None:
+        self.weight = weight
+        self.span = Span(np.zeros((len(weight), 0)) if columns is None else columns, bases)
+        # The rank needs a factorisation too, so it pays for longer here than in the solver.
+        self.dense = self.span.size <= (limit or min(2 * dense_limit(len(weight)), MAX_DENSE))
+
+    @cached_property
+    def _factor(self) -> tuple[Ints, Floats, Floats]:
+        """Independent columns, their lengths, and the Cholesky factor of their correlations."""
+        gram = self.span.gram(self.weight)
+        lengths = unit_diagonal(gram)
+        if not gram.diagonal().any():
+            return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
+        factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=1e-11, overwrite_a=1)
+        kept = pivots[:rank].astype(np.intp) - 1
+        # Padding the factor with an identity spares a copy of it.
+        factor[:, rank:] = np.eye(len(factor), len(factor) - rank, -rank)
+        return kept, lengths[kept], factor
+
+    @cached_property
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(self.span, self.weight)
+
+    @cached_property
+    def rank(self) -> int:
+        """The dimension of the span, on the rows that have weight."""
+        if self.dense:
+            return len(self._factor[0])
+        return _rank_of_many(self.span.bases, self.weight) + int(self.span.x.shape[1])
+
+    def _solve_dense(self, sums: Floats) -> Floats:
+        kept, lengths, factor = self._factor
+        coef = np.zeros(sums.shape)
+        if sums[kept].size:
+            scaled = np.zeros(sums.shape)
+            scaled[: len(kept)] = sums[kept] / lengths[:, None]
+            coef[kept] = linalg.lapack.dpotrs(factor, scaled)[0][: len(kept)] / lengths[:, None]
+        return coef
+
+    def solve(self, sums: Floats) -> Floats:
+        """Solve the normal equations for each column of `sums`."""
+        if self.dense:
+            return self._solve_dense(sums)
+        coef = np.zeros(sums.shape)
+        for column, own in enumerate(sums.T):
+            coef[:, column], met = self._equations.solve(own, 1e-9, 2000)
+            if not met and self.span.size <= MAX_DENSE:
+                return self._solve_dense(sums)
+            if not met:
+                return np.full(sums.shape, np.nan)
+        return coef
+
+    def residuals(self, columns: Floats) -> Floats:
+        """Return what is left of each column after projecting."""
+        fitted = self.span.apply(self.solve(self.span.weighted_sums(columns, self.weight)))
+        return np.subtract(columns, fitted, out=fitted)
+
+    def leverages(self) -> Floats:
+        """Return the diagonal of the hat matrix, for a span of bases alone."""
+        bases = self.span.bases
+        if len(bases) == 1 and isinstance(bases[0], Blocks):
+            return ratio(self.weight, pool(bases[0], self.weight)[bases[0].labels])
+        if self.span.size > MAX_DENSE:
+            raise ValueError(
+                f"Leverages aren't available past {MAX_DENSE:,} steps in all. Use cov_type='HC1'."
+            )
+        return self.weight * self.span.quadratic(self._solve_dense(np.eye(self.span.size)))

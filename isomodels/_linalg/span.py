@@ -1,0 +1,186 @@
+"""The matrix [x, B], used without ever being formed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._linalg.bases import Basis, Blocks, pool, spread, width
+from isomodels._types import Floats
+
+# Dense work goes in pieces of about this many numbers: they stay in the cache, and fresh memory
+# for a whole temporary matrix costs more than the arithmetic on it.
+_CHUNK_CELLS = 32_000
+
+
+def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
+    """Cut the rows of a tall matrix into pieces that suit the cache."""
+    step = max(_CHUNK_CELLS // max(n_columns, 1), 2000)
+    return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def cross(left: Floats, weight: Floats, right: Floats) -> Floats:
+    """Return left.T @ diag(weight) @ right."""
+    total = np.zeros((left.shape[1], right.shape[1]))
+    for rows in row_chunks(*left.shape):
+        total += (left[rows].T * weight[rows]) @ right[rows]
+    return total
+
+
+def times(tall: Floats, coef: Floats) -> Floats:
+    """Return tall @ coef with its columns contiguous, which is how the solver reads them."""
+    return (coef.T @ tall.T).T
+
+
+class Span:
+    """The columns of x and then of each basis, less `shift` times the constant if that is given."""
+
+    def __init__(self, x: Floats, bases: Sequence[Basis], shift: Floats | None = None) -> None:
+        self.x, self.bases, self.shift = x, bases, shift
+        self.slices, self.size = list[slice](), x.shape[1]
+        for basis in bases:
+            self.slices.append(slice(self.size, self.size + width(basis)))
+            self.size += width(basis)
+        placed = list(zip(bases, self.slices, strict=True))
+        self._blocks = [(basis, own) for basis, own in placed if isinstance(basis, Blocks)]
+        self._curves = [(basis, own) for basis, own in placed if not isinstance(basis, Blocks)]
+
+    def apply(self, coef: Floats) -> Floats:
+        """Multiply by a vector or a matrix."""
+        linear = coef[: self.x.shape[1]]
+        result = (
+            times(self.x, linear) if len(linear) else np.zeros((*coef.shape[1:], len(self.x))).T
+        )
+        for basis, own in self._curves:
+            result += basis @ coef[own]
+        if coef.ndim == 1:
+            for basis, own in self._blocks:
+                result += spread(basis, coef[own])
+        else:
+            step = max(_CHUNK_CELLS // max(len(result), 1), 1)
+            for rows, start in product(self._pieces(), range(0, coef.shape[1], step)):
+                some = slice(start, start + step)
+                for basis, own in self._blocks:
+                    result.T[some, rows] += coef[own, some].T.take(basis.labels[rows], axis=1)
+        if self.shift is not None:
+            result -= self.shift @ coef
+        return result
+
+    def _unshifted_sums(self, values: Floats) -> Floats:
+        return np.concatenate([values @ self.x, *(pool(basis, values) for basis in self.bases)])
+
+    def sums(self, values: Floats) -> Floats:
+        """Multiply the transpose by a vector."""
+        sums = self._unshifted_sums(values)
+        if self.shift is not None:
+            sums -= self.shift * values.sum()
+        return sums
+
+    def weighted_sums(self, columns: Floats, weight: Floats) -> Floats:
+        """Multiply the transpose by some columns, each times the weights."""
+        sums = np.zeros((self.size, columns.shape[1]))
+        sums[: self.x.shape[1]] = cross(self.x, weight, columns)
+        self._pool_columns(columns, weight, sums)
+        if self.shift is not None:
+            sums -= np.outer(self.shift, weight @ columns)
+        return sums
+
+    def _pool_columns(self, columns: Floats, weight: Floats, out: Floats) -> None:
+        """Add each basis's weighted sums of the columns to its rows of `out`."""
+        for place, column in enumerate(columns.T if self._curves else ()):
+            for curve, own in self._curves:
+                out[own, place] += pool(curve, column * weight)
+        for rows in self._pieces() if self._blocks else ():
+            for place, column in enumerate(columns[rows].T):
+                weighted = column * weight[rows]
+                for basis, own in self._blocks:
+                    out[own, place] += np.bincount(basis.labels[rows], weighted, basis.size)
+
+    def _pieces(self) -> list[slice]:
+        """Cut the rows so that their labels stay in the cache while each column is visited."""
+        step = max(_CHUNK_CELLS, 4 * self.size)
+        return [slice(start, start + step) for start in range(0, len(self.x), step)]
+
+    def diagonal(self, weight: Floats) -> Floats:
+        """Return the weighted sum of squares of each column, ignoring the shift."""
+        squares = [basis if isinstance(basis, Blocks) else basis.power(2) for basis in self.bases]
+        linear = [(column * column) @ weight for column in self.x.T]
+        return np.concatenate([linear, *(pool(square, weight) for square in squares)])
+
+    def gram(self, weight: Floats, linear: Floats | None = None) -> Floats:
+        """Return the weighted cross-products of the columns; `linear` is those of x, if known."""
+        gram, size = np.zeros((self.size, self.size)), self.x.shape[1]
+        gram[:size, :size] = cross(self.x, weight, self.x) if linear is None else linear
+        self._pool_columns(self.x, weight, gram)
+        gram[:size, size:] = gram[size:, :size].T
+        for term, (basis, own) in enumerate(self._blocks):
+            totals = None
+            for other, place in self._blocks[:term]:
+                table = _table(basis, other, weight)
+                gram[own, place], gram[place, own] = table, table.T
+                totals = table.sum(axis=1) if totals is None else totals
+            np.fill_diagonal(gram[own, own], pool(basis, weight) if totals is None else totals)
+        self._add_curves(weight, gram)
+        if self.shift is not None:
+            shifted = np.outer(
+                self._unshifted_sums(weight) - self.shift * weight.sum() / 2, self.shift
+            )
+            gram -= shifted + shifted.T
+        return gram
+
+    def _add_curves(self, weight: Floats, gram: Floats) -> None:
+        """Fill in the products of the bases that aren't blocks with every basis."""
+        for term, (curve, own) in enumerate(self._curves):
+            counts = np.diff(curve.indptr)
+            entries, size = curve.data * weight.repeat(counts), curve.shape[1]
+            for basis, place in self._blocks:
+                cells = (basis.labels * size).repeat(counts) + curve.indices
+                table = np.bincount(cells, entries, basis.size * size).reshape(-1, size)
+                gram[place, own], gram[own, place] = table, table.T
+            weighted = type(curve)((entries, curve.indices, curve.indptr), curve.shape)
+            for other, place in self._curves[: term + 1]:
+                products = _product(other, weighted)
+                gram[place, own], gram[own, place] = products, products.T
+
+    def quadratic(self, matrix: Floats) -> Floats:
+        """Return the diagonal of span @ matrix @ span.T, for a span of bases alone."""
+        result = np.zeros(len(self.x))
+        for basis, own in self._blocks:
+            for other, place in self._blocks:
+                result += matrix[own, place][basis.labels, other.labels]
+        for basis, own in self._curves:
+            # Products of a curve with a block appear here only once, so they count double.
+            columns = matrix[:, own].copy()
+            for _, place in self._blocks:
+                columns[place] *= 2
+            result += np.ravel(basis.multiply(self.apply(columns)).sum(axis=1))
+        return result
+
+
+def _table(first: Blocks, second: Blocks, weight: Floats) -> Floats:
+    """Return the weight in each pair of blocks."""
+    size = first.size * second.size
+    step = max(8 * _CHUNK_CELLS, 4 * size)
+
+    def part(rows: slice) -> Floats:
+        cells = first.labels[rows] * second.size
+        cells += second.labels[rows]
+        return pool(Blocks(cells, size), weight[rows])
+
+    table = part(slice(step))
+    for start in range(step, len(weight), step):
+        table += part(slice(start, start + step))
+    return table.reshape(first.size, second.size)
+
+
+def _product(left: sparse.csr_array, right: sparse.csr_array) -> Floats:
+    """Return left.T @ right, through dense pieces unless the matrices are too wide for that."""
+    if right.shape[1] > 64:
+        return np.asarray((left.T @ right).toarray())
+    if right.shape[0] * right.shape[1] <= 64 * _CHUNK_CELLS:
+        return np.asarray(left.T @ right.toarray())
+    pieces = row_chunks(right.shape[0], 1)
+    return np.asarray(sum(left[rows].T @ right[rows].toarray() for rows in pieces))

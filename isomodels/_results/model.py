@@ -1,0 +1,57 @@
+"""What every kind of model shares: a design, and the columns' coordinates."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+from isomodels._design import Design
+from isomodels._linalg.whitening import CollinearError, Coordinates, find_coordinates
+from isomodels._results.base import Results
+from isomodels._types import Floats
+
+
+class Model(ABC):
+    """A formula, or arrays, bound to data."""
+
+    _design: Design
+
+    @classmethod
+    def _from_design(cls, design: Design) -> Self:
+        model = cls.__new__(cls)
+        model._bind(design)
+        return model
+
+    def _bind(self, design: Design) -> None:
+        """Take the design, and check whatever needs no fit."""
+        self._design = design
+
+    @abstractmethod
+    def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> Results:
+        """Return the results whose `_record` this is."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._design.formula or self._design.endog_name}>"
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._design.endog_name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the linear columns."""
+        return list(self._design.exog_names)
+
+    def _find_coordinates(self, exog: Floats, weight: Floats, *, free_level: bool) -> Coordinates:
+        """Whiten the columns, or name those that are collinear."""
+        try:
+            return find_coordinates(exog, weight, free_level=free_level)
+        except CollinearError as error:
+            names = self._design.quoted(error.columns)
+            if len(error.columns) == 1:
+                problem = f"{names} is zero on every fitted row. Drop it."
+            else:
+                problem = f"the columns {names} are collinear on the fitted rows. Drop one."
+            raise ValueError(f"The model is not identified: {problem}") from None

@@ -1,0 +1,131 @@
+"""The single-index model's link as a curve, and predictions with intervals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isomodels._bands.cutoffs import CALIBRATIONS, each_of
+from isomodels._design import Rows
+from isomodels._inference.hypothesis import two_sided
+from isomodels._options import check_alpha, check_choice, check_flag
+from isomodels._results.curve import Curve
+from isomodels._results.prediction import in_place
+from isomodels._single_index.fitted import IndexFitted
+from isomodels._single_index.solver.link import block_centres
+from isomodels._types import Floats, Points
+
+
+class LinkCurve(Curve):
+    """The mean response as a function of the index, which is the columns times `params`.
+
+    It is on the response's own scale, and isn't centred. Its intervals take the direction as
+    given: they are for the mean among rows with that fitted index. For the mean at given values
+    of the columns, use `get_prediction`.
+
+    Examples
+    --------
+    >>> import isomodels as im
+    >>> res = im.single_index("inlf ~ educ + exper + age", im.datasets.load("mroz")).fit()
+    >>> res.link_function.conf_int([0, 5]).columns.tolist()
+    ['estimate', 'lower', 'upper']
+    """
+
+    _on_response_scale = True
+
+    def __init__(self, curve: Curve, slack: float) -> None:
+        # `curve` is the isotonic regression on the index, whose rounding error is `slack`.
+        super().__init__(curve._term, curve._bands, curve._place, curve._points, curve._level)
+        self._knots, self._slack = np.unique(curve._points.columns[0]), slack
+        self._mean = self._estimate.fit.problem.family.mean
+
+    def _headings(self, response: str) -> tuple[str, str]:
+        return "Link function", response
+
+    def _snapped(self, points: Points) -> Points:
+        """Put a fitted row's index back on its knot, lest rounding drop it to the step below."""
+        values = points.columns[0]
+        above = self._knots.take(self._knots.searchsorted(values - self._slack), mode="clip")
+        return Points((np.where(np.abs(above - values) <= self._slack, above, values),))
+
+    def _at(self, points: Points, *, interpolate: bool = False) -> Floats:
+        if interpolate:
+            levels = self._at(Points((self._knots,)))
+            return np.asarray(np.interp(points.columns[0], self._knots, levels))
+        return self._mean(super()._at(self._snapped(points)))
+
+    def _limits(self, points: Points, *args: Any, **options: Any) -> Floats:
+        return self._mean(super()._limits(self._snapped(points), *args, **options))
+
+
+class IndexPrediction:
+    """A fitted single-index model at some rows, as `get_prediction` returns it.
+
+    Examples
+    --------
+    >>> import isomodels as im
+    >>> res = im.single_index("mpg ~ weight + year", im.datasets.load("cars")).fit()
+    >>> res.get_prediction({"weight": 3000, "year": [72, 80]})
+    <Prediction for 2 rows>
+    """
+
+    def __init__(self, fitted: IndexFitted, curve: Curve, cov: Floats, rows: Rows) -> None:
+        # `cov` is the covariance of the direction for the whitened columns.
+        self._fitted, self._curve, self._cov, self._rows = fitted, curve, cov, rows
+
+    def __repr__(self) -> str:
+        return f"<Prediction for {len(self._rows.complete):,} rows>"
+
+    def _direction_halves(self, alpha: float) -> Floats:
+        """Return how far the link moves each way over the interval for each row's index."""
+        fitted, link = self._fitted, self._fitted.link
+        z = fitted.whitened(self._rows.exog)
+        error = np.sqrt(np.maximum(((z @ self._cov) * z).sum(axis=1), 0))
+        places = (z @ link.direction)[:, None] + np.outer(
+            two_sided(alpha, None) * error, [-1, 0, 1]
+        )
+        heights = np.interp(places, block_centres(link), link.levels) * fitted.data.y_unit
+        return np.where(np.isnan(error)[:, None], np.nan, np.diff(heights))
+
+    def summary_frame(
+        self, alpha: float = 0.05, joint: bool = False, *, calibration: str = "adaptive"
+    ) -> pd.DataFrame:
+        """Return the predicted means with their confidence intervals.
+
+        The half-widths from the link and from the direction add in quadrature.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        joint : bool
+            Whether the intervals should hold for all the rows at once, by Bonferroni's rule.
+        calibration : {"adaptive", "d"}
+            As in the link's `conf_int`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns mean, mean_ci_lower and mean_ci_upper.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.single_index("mpg ~ weight + year", im.datasets.load("cars")).fit()
+        >>> res.get_prediction({"weight": 3000, "year": [72, 80]}).summary_frame().shape
+        (2, 3)
+        """
+        check_alpha(alpha)
+        check_flag("joint", joint)
+        check_choice("calibration", calibration, CALIBRATIONS)
+        fitted, rows = self._fitted, self._rows
+        if joint:
+            alpha = each_of(alpha, max(len(rows.exog), 1), independent=False)
+        mean, index = fitted.mean(rows.exog)[:, None], Points((rows.exog @ fitted.params,))
+        own = self._curve._limits(index, alpha, calibration=calibration) - mean
+        limits = mean + np.hypot(own, self._direction_halves(alpha)) * [-1, 1]
+        numbers = np.hstack([mean, limits.clip(0, 1) if fitted.data.binary else limits])
+        columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
+        return pd.DataFrame(in_place(rows, numbers), rows.index, columns)
