@@ -417,4 +417,4 @@ class IsoResults(Results, FitStatistics):
             options = {name: own for name, own in options.items() if name not in resampling}
         self._check_options(method, options, self._METHODS)
         tests = {name: self.test_term(name, **resampling) for name in self._curves if term_tests}
-        return self._summarise(summary_content(self, tests), alpha, method, options)
+        return self._summarise(summary_content(self, self._curves, tests), alpha, method, options)

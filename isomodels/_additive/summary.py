@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isomodels._additive.notes import notes
+from isomodels._additive.statistics import FitStatistics
 from isomodels._linalg.bases import spread
+from isomodels._results.curve import Curve
 from isomodels._results.layout import Content, Facts, Rows, count, number
 from isomodels._results.outcome import TestResult
 
-if TYPE_CHECKING:
-    from isomodels._additive.results import IsoResults
 
-
-def _shape_rows(results: IsoResults, tests: Mapping[str, TestResult]) -> Rows:
+def _shape_rows(
+    results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
+) -> Rows:
     estimate = results._fitted.estimate
     rows = [["", "shape", "steps", "min", "max", *(["LR", "P(flat)"] if tests else [])]]
-    for place, (name, curve) in enumerate(results.terms.items()):
+    for place, (name, curve) in enumerate(curves.items()):
         values = spread(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
         ends = np.array([values.min(), values.max()]) + curve._level @ estimate.coef
         rows.append([name, curve._shape, str(curve._steps), *map(number, ends)])
@@ -28,15 +28,17 @@ def _shape_rows(results: IsoResults, tests: Mapping[str, TestResult]) -> Rows:
     return rows
 
 
-def _covariance(results: IsoResults) -> str:
+def _covariance(results: FitStatistics) -> str:
     errors = results._fitted.estimate.errors
     sizes = " and ".join(f"{group.max() + 1:,}" for group in errors.groups)
     return f"{errors.kind} ({sizes})" if sizes else errors.kind
 
 
-def summary_content(results: IsoResults, tests: Mapping[str, TestResult]) -> Content:
+def summary_content(
+    results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
+) -> Content:
     """Return the facts, the table of shape terms with any tests of them, and the notes."""
-    design, debiased = results._design, results._fitted.estimate.debiased
+    design, debiased = results._fitted.design, results._fitted.estimate.debiased
     least_squares = design.family.least_squares
     method = "Least squares" if least_squares else "Max. likelihood"
     left: Facts = [
@@ -59,5 +61,5 @@ def summary_content(results: IsoResults, tests: Mapping[str, TestResult]) -> Con
         ("Converged", str(results.converged)),
         ("KKT violation", f"{results.kkt_violation:.0e}"),
     ]
-    tables = [_shape_rows(results, tests)] if results.terms else []
+    tables = [_shape_rows(results, curves, tests)] if curves else []
     return Content("Isotonic Regression Results", left, right, tables, notes(results._fitted))
