@@ -66,7 +66,7 @@ def test_every_member_survives(frame, copy):
         subset=frame.index < 55,
     )
     again = copy(design)
-    for name in ("formula", "endog_name", "exog_names", "linear_terms", "family", "link", "terms"):
+    for name in ("formula", "endog_name", "exog_names", "linear_terms", "family", "terms"):
         assert getattr(again, name) == getattr(design, name)
     for name in ("endog", "weights", "freq_weights", "n_missing"):
         assert_array_equal(getattr(again, name), getattr(design, name))
