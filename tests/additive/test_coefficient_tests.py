@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from designs import FAMILIES, simulated
 from numpy.testing import assert_allclose
+from oracles import fit_glm
 from scipy import stats
 from scipy.interpolate import BSpline
 from statsmodels.emplike.descriptive import DescStatMV
@@ -84,7 +85,7 @@ def test_debiasing_and_chengs_covariance_follow_their_formulas():
 
 def test_debiasing_a_plain_logit_is_a_step_of_firths_method():
     data = simulated(family="binomial")
-    glm = sm.GLM(data.y, sm.add_constant(data[["x1", "x2"]]), sm.families.Binomial()).fit(tol=1e-13)
+    glm = fit_glm(sm.GLM(data.y, sm.add_constant(data[["x1", "x2"]]), sm.families.Binomial()))
     adjusted = glm.get_hat_matrix_diag() * (0.5 - glm.fittedvalues)
     expected = glm.params + glm.cov_params() @ (glm.model.exog.T @ adjusted)
     ours = im.isoreg("y ~ x1 + x2", data, link="logit").fit(debias=True)

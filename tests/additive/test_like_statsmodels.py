@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from designs import FAMILIES, simulated
 from numpy.testing import assert_allclose
+from oracles import fit_glm
 
 import isomodels as im
 
@@ -72,7 +73,7 @@ def test_generalised_linear_models(family, link):
     data = simulated(family=family)
     options = {"freq_weights": data.times, "offset": data.v / 4}
     ours = im.isoreg(LINEAR, data, family=family, link=link, **options).fit()
-    theirs = smf.glm(LINEAR, data, family=peer_family(family, link), **options).fit(tol=1e-13)
+    theirs = fit_glm(smf.glm(LINEAR, data, family=peer_family(family, link), **options))
     names = ["params", "bse", "df_resid", "deviance", "scale", "fittedvalues"]
     for name in names + ["llf", "aic"] * (family != "gaussian"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=2e-6, err_msg=name)
@@ -85,7 +86,7 @@ def test_robust_errors_and_predictions_of_glms(family, link, kind):
     data = simulated(family=family)
     ours = im.isoreg(LINEAR, data, link=link).fit(**covariance(kind, data))
     theirs = smf.glm(LINEAR, data, family=peer_family(family, link))
-    theirs = theirs.fit(tol=1e-13, **covariance(kind, data))
+    theirs = fit_glm(theirs, **covariance(kind, data))
     assert_allclose(ours.pvalues, theirs.pvalues, rtol=1e-5)
     frame = ours.get_prediction(data[:5]).summary_frame()
     assert_allclose(frame, theirs.get_prediction(data[:5]).summary_frame()[frame.columns], 1e-6)
@@ -95,7 +96,7 @@ def test_robust_errors_and_predictions_of_glms(family, link, kind):
 def test_marginal_effects(family, link):
     data = simulated(family=family)
     ours = im.isoreg(LINEAR, data, family=family, link=link).fit().get_margeff()
-    theirs = smf.glm(LINEAR, data, family=peer_family(family, link)).fit(tol=1e-13).get_margeff()
+    theirs = fit_glm(smf.glm(LINEAR, data, family=peer_family(family, link))).get_margeff()
     assert_allclose(ours.margeff, theirs.margeff, rtol=1e-5)
     assert_allclose(ours.margeff_se, theirs.margeff_se, rtol=1e-5)
     assert ours.summary_frame().index.equals(theirs.summary_frame().index)
@@ -136,7 +137,7 @@ def test_errors_and_marginal_effects_are_those_of_a_glm_on_the_steps(family, lin
     data = simulated(seed=4, n=300, family=family)
     res = im.isoreg("y ~ x1 + x2 + iso(w) + iso(v)", data, family=family, link=link).fit()
     finite, columns = step_columns(res, data)
-    theirs = sm.GLM(finite.y, columns, peer_family(family, link)).fit(tol=1e-13)
+    theirs = fit_glm(sm.GLM(finite.y, columns, peer_family(family, link)))
     assert_allclose(res.params, theirs.params[:3], rtol=1e-5)
     assert_allclose(res.bse, theirs.bse[:3], rtol=1e-5)
     ours, peer, share = res.get_margeff(), theirs.get_margeff(), len(finite) / len(data)

@@ -7,6 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from designs import FAMILIES, simulated
 from numpy.testing import assert_allclose
+from oracles import solve_conic
 from scipy import stats
 
 import isomodels as im
@@ -24,7 +25,7 @@ def pinned_deviance(y, offset, w, at, value, family):
         "binomial": lambda: 2 * cp.sum(cp.logistic(eta) - cp.multiply(y, eta)),
     }
     constraints = [cp.diff(curve) >= 0, curve[codes[-1]] == value, cp.abs(curve) <= 25]
-    return cp.Problem(cp.Minimize(losses[family]()), constraints).solve(cp.CLARABEL)
+    return solve_conic(cp.Problem(cp.Minimize(losses[family]()), constraints))
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from oracles import is_feasible
 from statsmodels.emplike.descriptive import DescStat
 
 from isomodels._inference.el_dual import el_statistic
@@ -64,7 +64,7 @@ def test_finite_exactly_where_positive_weights_balance_the_rows():
     outcomes = set()
     for _ in range(150):
         scores = rng.integers(-2, 3, size=(7, 3)).astype(float)
-        inside = linprog(np.zeros(7), A_eq=scores.T, b_eq=np.zeros(3), bounds=(1, None)).success
+        inside = is_feasible(7, A_eq=scores.T, b_eq=np.zeros(3), bounds=(1, None))
         assert np.isfinite(el_statistic(scores)) == inside
         outcomes.add(inside)
     assert outcomes == {True, False}

@@ -4,12 +4,12 @@ A term is a pair of matrices: `values @ theta` is its effect on the rows, and th
 `limits @ theta >= 0`. Only the places of a spline's knots are taken from the package.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import product
 
 import cvxpy as cp
 import numpy as np
+from oracles import is_feasible, least_linear, minimise_smooth, solve_conic
 from scipy import interpolate, linalg, optimize, special, stats
 
 from isomodels._shapes import build_cone
@@ -157,7 +157,7 @@ class Programme:
         else:
             cumulant = cp.logistic(eta) if self.family == "logit" else cp.exp(eta)
             loss = self.weight @ (cumulant - cp.multiply(y, eta))
-        _solve(cp.Problem(cp.Minimize(loss), self._constraints(theta)))
+        solve_conic(cp.Problem(cp.Minimize(loss), self._constraints(theta)))
         return self.deviance(theta.value)
 
     def least(self):
@@ -172,15 +172,9 @@ class Programme:
             deviance, score = deviance_and_score(self.family, self.y, eta)
             return self.weight @ deviance, -2 * (self.weight * score) @ self.values
 
-        limits = [optimize.LinearConstraint(self.limits, 0)] if len(self.limits) else []
-        if self.rows is not None:
-            limits.append(optimize.LinearConstraint(self.rows, self.targets, self.targets))
-        start, options = np.zeros(self.values.shape[1]), {"ftol": 1e-13, "maxiter": 2000}
-        with np.errstate(all="ignore"):
-            answer = optimize.minimize(
-                loss, start, jac=True, method="SLSQP", constraints=limits, options=options
-            )
-        return answer.fun
+        if self.rows is None:
+            return minimise_smooth(loss, self.limits, self.limits[:0], np.zeros(0))
+        return minimise_smooth(loss, self.limits, self.rows, self.targets)
 
     def certificate(self, eta):
         """Return how far a predictor is from the optimality conditions, and its deviance.
@@ -205,8 +199,9 @@ class Programme:
         rows = np.block([[values, gap], [-values, gap], [-self.limits, 0 * self.limits[:, :1]]])
         bounds = np.concatenate([target, -target, np.zeros(len(self.limits))])
         cost, ranges = np.append(np.zeros(size), 1), [(None, None)] * size + [(0, None)]
-        near = optimize.linprog(cost, rows, bounds, bounds=ranges)
-        return near.fun if near.success and (finite.all() or self.runs_off(eta)) else np.inf
+        if not finite.all() and not self.runs_off(eta):
+            return np.inf
+        return least_linear(cost, rows, bounds, bounds=ranges)
 
     def runs_off(self, eta):
         """Say whether some direction carries the infinite rows off, and moves no other row."""
@@ -215,21 +210,7 @@ class Programme:
         least = np.append(np.zeros(len(self.limits)), np.ones((~finite).sum()))
         still = self.values[finite]
         still = still if self.rows is None else np.vstack([still, self.rows])
-        cost, zeros = np.zeros(away.shape[1]), np.zeros(len(still))
-        return optimize.linprog(cost, -away, -least, still, zeros, (None, None)).success
-
-
-def _solve(problem):
-    with warnings.catch_warnings():
-        # Tolerances this tight are often "almost" met, which is closer than the defaults get.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        for tol in (1e-12, 1e-10, 1e-8):
-            try:
-                problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
-            except cp.SolverError:
-                continue
-            return
-    raise AssertionError("Clarabel found no optimum.")
+        return is_feasible(away.shape[1], -away, -least, still, np.zeros(len(still)), (None, None))
 
 
 def least_deviance(case, eta):
@@ -264,6 +245,6 @@ def is_identified(case):
     for column, sign in product(range(1, len(case.linear) + 1), (1, -1)):
         bounds = [(sign, sign) if place == column else (None, None) for place in range(size)]
         limits = -programme.limits, np.zeros(len(programme.limits))
-        if optimize.linprog(np.zeros(size), *limits, programme.values, zeros, bounds).success:
+        if is_feasible(size, *limits, programme.values, zeros, bounds):
             return False
     return True
