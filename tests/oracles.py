@@ -5,9 +5,12 @@ processors. So each answer is judged by how feasible it is and how near to optim
 falls short, the failure says so, and can't be taken for a fault in the package.
 """
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 from scipy import optimize
+from statsmodels.emplike.descriptive import DescStat
 
 
 def solve_conic(problem):
@@ -92,3 +95,19 @@ def fit_glm(model, **options):
     gap = score @ np.asarray(res.normalized_cov_params) @ score
     assert gap < 1e-16, f"The oracle, statsmodels, stopped {gap:.1e} above the least deviance."
     return res
+
+
+def el_of_zero_mean(scores):
+    """Return statsmodels' -2 log R for a mean of zero, once its weights balance the scores."""
+    described, columns = DescStat(scores), scores.shape[1]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*plain tuple", FutureWarning)
+        if columns == 1:
+            statistic, _, weights = described.test_mean(0, return_weights=True)
+        else:
+            statistic, _, weights = described.mv_test_mean(np.zeros(columns), return_weights=True)
+    weights = np.ravel(weights)
+    error = max(abs(weights.sum() - 1), np.abs(weights @ scores).max() / np.abs(scores).max())
+    assert weights.min() > 0, "The oracle, statsmodels, gave a row no weight."
+    assert error < 1e-6, f"The oracle, statsmodels, left the scores {error:.1e} out of balance."
+    return statistic

@@ -6,10 +6,9 @@ import pytest
 import statsmodels.api as sm
 from designs import FAMILIES, simulated
 from numpy.testing import assert_allclose
-from oracles import fit_glm
+from oracles import el_of_zero_mean, fit_glm
 from scipy import stats
 from scipy.interpolate import BSpline
-from statsmodels.emplike.descriptive import DescStatMV
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 import isomodels as im
@@ -46,13 +45,12 @@ def test_likelihood_ratio_is_the_drop_to_a_fit_with_an_offset(family, link):
     assert_allclose([test.statistic, test.pvalue], [statistic, law.sf(statistic)], rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:DescStat.*plain tuple:FutureWarning")
 @pytest.mark.parametrize("score", ["orthogonal", "smooth", "blocks"])
 def test_empirical_likelihood_is_statsmodels_on_the_scores(score):
     data = simulated()
     null = im.isoreg("y ~ iso(w) + iso(v)", data, offset=0.5 * data.x1 - 0.3 * data.x2).fit()
     scores = projections(null, data)[score] * null.resid.to_numpy()[:, None]
-    statistic = DescStatMV(scores).mv_test_mean(np.zeros(2))[0]
+    statistic = el_of_zero_mean(scores)
     res, h = im.isoreg(FORMULA, data).fit(), "x1 = 0.5, x2 = -0.3"
     scaled = statistic * null.df_resid / len(data) / 2
     assert res.el_test(h, score).statistic == pytest.approx(statistic, rel=1e-6)

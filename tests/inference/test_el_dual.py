@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import is_feasible
-from statsmodels.emplike.descriptive import DescStat
+from oracles import el_of_zero_mean, is_feasible
 
 from isomodels._inference.el_dual import el_statistic
 
@@ -26,13 +25,10 @@ def test_two_points_have_a_closed_form(share):
     assert el_statistic(np.array([[-share], [1 - share]])) == pytest.approx(exact, rel=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*returns a plain tuple:FutureWarning")
 @pytest.mark.parametrize("columns", [1, 2, 5])
 def test_agrees_with_statsmodels(columns):
     scores = np.random.default_rng(columns).exponential(size=(80, columns)) - 0.9
-    described = DescStat(scores)
-    other = described.test_mean(0) if columns == 1 else described.mv_test_mean(np.zeros(columns))
-    assert el_statistic(scores) == pytest.approx(other[0], rel=1e-6)
+    assert el_statistic(scores) == pytest.approx(el_of_zero_mean(scores), rel=1e-6)
 
 
 def test_scale_redundant_columns_and_zero_rows_change_nothing():

@@ -20,8 +20,9 @@ def test_the_raw_statistic_is_the_papers_on_whitened_columns(data, res):
     resid = y[order] - isotonic_regression(y[order]).x
     scores = (z @ null_space([null @ factor]))[order] * resid[:, None]
     # Their equations (8) and (7).
-    multiplier = root(lambda v: (1 / (1 + scores @ v)) @ scores, np.zeros(2)).x
-    expected = 2 * np.log1p(scores @ multiplier).sum()
+    multiplier = root(lambda v: (1 / (1 + scores @ v)) @ scores, np.zeros(2))
+    assert np.abs(multiplier.fun).max() < 1e-6, "The oracle, SciPy, found no root."
+    expected = 2 * np.log1p(scores @ multiplier.x).sum()
     for calibration in ("adjusted", "weighted", "bootstrap"):
         found = res.el_test(null, "raw", calibration, n_boot=9)
         assert found.statistic == pytest.approx(expected, rel=1e-6)
