@@ -8,7 +8,7 @@ import numpy as np
 
 from isomodels._additive.notes import notes
 from isomodels._additive.statistics import FitStatistics
-from isomodels._linalg.bases import spread
+from isomodels._linalg.bases import expand
 from isomodels._results.curve import Curve
 from isomodels._results.layout import Content, Facts, Rows, count, number
 from isomodels._results.outcome import TestResult
@@ -20,7 +20,7 @@ def _shape_rows(
     estimate = results._fitted.estimate
     rows = [["", "shape", "steps", "min", "max", *(["LR", "P(flat)"] if tests else [])]]
     for place, (name, curve) in enumerate(curves.items()):
-        values = spread(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
+        values = expand(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
         ends = np.array([values.min(), values.max()]) + curve._level @ estimate.coef
         rows.append([name, curve._shape, str(curve._steps), *map(number, ends)])
         if tests:

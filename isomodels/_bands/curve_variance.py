@@ -14,7 +14,7 @@ import numpy as np
 
 from isomodels._inference.covariance import has_no_variance, meat, score_variances
 from isomodels._inference.estimate import Estimate
-from isomodels._linalg.bases import compose, pool, ratio, spread, width
+from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.projection import Projector
 from isomodels._types import Floats, Points
 
@@ -45,7 +45,7 @@ class JointModel:
         bases = [cone.rows if cone.parametric else compose(cone.rows, own) for cone, own in pairs]
         self._projector = Projector(bases, linear.weight, fit.problem.x)
         span, shares = self._projector.span, fit.finite_weight / (fit.finite_weight.sum() or 1.0)
-        self._centre, self._means = shares @ fit.problem.x, [pool(own, shares) for own in bases]
+        self._centre, self._means = shares @ fit.problem.x, [sum_onto(own, shares) for own in bases]
         if not self._projector.dense or has_no_variance(linear, errors):
             return
         self._gram = span.gram(linear.weight)
@@ -62,7 +62,7 @@ class JointModel:
         if cone.parametric:
             return np.array([cone.evaluate(unit, points) for unit in np.eye(width(cone.rows))])
         numbers = np.arange(width(basis), dtype=float)
-        return np.asarray(numbers[:, None] == cone.evaluate(spread(basis, numbers), points), float)
+        return np.asarray(numbers[:, None] == cone.evaluate(expand(basis, numbers), points), float)
 
     def _chunk(self, x: Floats, points: Mapping[int, Points]) -> Floats:
         estimate, span = self._estimate, self._projector.span

@@ -16,7 +16,7 @@ from isomodels._inference.covariance import score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
 from isomodels._inference.refit import checked
-from isomodels._linalg.bases import Blocks, pool, spread
+from isomodels._linalg.bases import Blocks, expand, sum_onto
 from isomodels._linalg.ordering import count_up_to
 from isomodels._shapes.chain import Chain, pava
 from isomodels._solver.problem import Problem
@@ -75,8 +75,8 @@ class Arm:
         y, weight, offset = self._y[rows], self._weight[rows], self._offset[rows]
         nodes = Blocks(np.arange(size).repeat(self._sizes[start:stop]), size)
         if self._family.least_squares:
-            mass = pool(nodes, weight)
-            starts, values = pava(pool(nodes, weight * (y - offset)) / mass, mass)
+            mass = sum_onto(nodes, weight)
+            starts, values = pava(sum_onto(nodes, weight * (y - offset)) / mass, mass)
             return values.repeat(np.diff(starts, append=size))
         chain, ones = Chain(np.arange(size), nodes, size - 1), np.ones(len(y))
         problem = Problem(y, ones[:, None], weight, offset, self._family, (chain,), ones)
@@ -203,13 +203,13 @@ class Arms:
         self._estimate, self._cone = estimate, problem.cones[place]
         self._offset = problem.offset + problem.x @ estimate.coef
         # A row that the rest of the model sends to infinity says nothing about this curve.
-        own = spread(self._cone.rows, estimate.fit.infinite_ends[place]) != 0
+        own = expand(self._cone.rows, estimate.fit.infinite_ends[place]) != 0
         self._usable = (problem.weight > 0) & (own | np.isfinite(estimate.fit.eta))
         for other, cone in enumerate(problem.cones):
             if other != place:
-                self._offset += spread(cone.rows, estimate.curves[other])
+                self._offset += expand(cone.rows, estimate.curves[other])
                 if estimate.fit.infinite_ends[other].any():
-                    self._usable &= spread(cone.rows, estimate.fit.infinite_ends[other]) == 0
+                    self._usable &= expand(cone.rows, estimate.fit.infinite_ends[other]) == 0
         self._built: dict[int, Arm] = {}
 
     def _arm(self, label: int) -> Arm:

@@ -27,15 +27,15 @@ def width(basis: Basis) -> int:
     return basis.size if isinstance(basis, Blocks) else int(basis.shape[1])
 
 
-def spread(basis: Basis, coef: Floats) -> Floats:
-    """Return basis @ coef."""
+def expand(basis: Basis, coef: Floats) -> Floats:
+    """Turn coefficients into a value for each row, which is basis @ coef."""
     if isinstance(basis, Blocks):
         return coef.take(basis.labels, axis=0)
     return np.asarray(basis @ coef)
 
 
-def pool(basis: Basis, values: Floats) -> Floats:
-    """Return basis.T @ values, for one vector."""
+def sum_onto(basis: Basis, values: Floats) -> Floats:
+    """Sum one value for each row onto the columns, which is basis.T @ values."""
     if isinstance(basis, Blocks):
         return np.bincount(basis.labels, values, basis.size).astype(float, copy=False)
     return np.asarray(basis.T @ values)

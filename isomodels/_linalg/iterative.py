@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from isomodels._linalg.bases import Blocks, compose, pool, ratio, spread, width
+from isomodels._linalg.bases import Blocks, compose, expand, ratio, sum_onto, width
 from isomodels._linalg.cholesky import ridged_factor
 from isomodels._linalg.span import Span
 from isomodels._types import Floats
@@ -34,14 +34,14 @@ class NormalEquations:
             labels.append(join.labels + size)
             size += join.size
         self._join = Blocks(np.concatenate(labels), size)
-        self._joined_squares = pool(self._join, self._squares)
+        self._joined_squares = sum_onto(self._join, self._squares)
         self._coarse: Span
         self._factor: Floats
         if like is not None and borrowed:
             self._coarse, self._factor = like._coarse, like._factor
             return
         bases = [compose(*pair) for pair in zip(span.bases, joins, strict=True)]
-        shift = None if span.shift is None else pool(self._join, span.shift)
+        shift = None if span.shift is None else sum_onto(self._join, span.shift)
         self._coarse = Span(span.x, bases, shift)
         # Blocks that are collinear now may not be for a borrower, so the ridge is a firm one.
         self._factor = ridged_factor(self._coarse.gram(weight), 1e-5)[0]
@@ -61,11 +61,11 @@ class NormalEquations:
         return joins
 
     def _precondition(self, sums: Floats) -> Floats:
-        joined = pool(self._join, sums)
+        joined = sum_onto(self._join, sums)
         coarse = lapack.dpotrs(self._factor, joined, lower=1)[0]
         coarse -= ratio(joined, self._joined_squares)
         return np.asarray(
-            ratio(sums, self._squares) + spread(self._join, coarse) * (self._squares > 0)
+            ratio(sums, self._squares) + expand(self._join, coarse) * (self._squares > 0)
         )
 
     def solve(self, sums: Floats, rtol: float, maxiter: int) -> tuple[Floats, bool]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from isomodels._linalg.bases import Basis, Blocks, pool, ratio, width
+from isomodels._linalg.bases import Basis, Blocks, ratio, sum_onto, width
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit, unit_diagonal
 from isomodels._linalg.iterative import NormalEquations
 from isomodels._linalg.ordering import distinct
@@ -129,7 +129,7 @@ class Projector:
         """Return the diagonal of the hat matrix, for a span of bases alone."""
         bases = self.span.bases
         if len(bases) == 1 and isinstance(bases[0], Blocks):
-            return ratio(self.weight, pool(bases[0], self.weight)[bases[0].labels])
+            return ratio(self.weight, sum_onto(bases[0], self.weight)[bases[0].labels])
         if self.span.size > MAX_DENSE:
             raise ValueError(
                 f"Leverages aren't available past {MAX_DENSE:,} steps in all. Use cov_type='HC1'."

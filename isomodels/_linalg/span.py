@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, pool, spread, width
+from isomodels._linalg.bases import Basis, Blocks, expand, sum_onto, width
 from isomodels._types import Floats
 
 # Dense work goes in pieces of about this many numbers: they stay in the cache, and fresh memory
@@ -58,7 +58,7 @@ class Span:
             result += basis @ coef[own]
         if coef.ndim == 1:
             for basis, own in self._blocks:
-                result += spread(basis, coef[own])
+                result += expand(basis, coef[own])
         else:
             step = max(_CHUNK_CELLS // max(len(result), 1), 1)
             for rows, start in product(self._pieces(), range(0, coef.shape[1], step)):
@@ -70,7 +70,7 @@ class Span:
         return result
 
     def _unshifted_sums(self, values: Floats) -> Floats:
-        return np.concatenate([values @ self.x, *(pool(basis, values) for basis in self.bases)])
+        return np.concatenate([values @ self.x, *(sum_onto(basis, values) for basis in self.bases)])
 
     def sums(self, values: Floats) -> Floats:
         """Multiply the transpose by a vector."""
@@ -92,7 +92,7 @@ class Span:
         """Add each basis's weighted sums of the columns to its rows of `out`."""
         for place, column in enumerate(columns.T if self._curves else ()):
             for curve, own in self._curves:
-                out[own, place] += pool(curve, column * weight)
+                out[own, place] += sum_onto(curve, column * weight)
         for rows in self._pieces() if self._blocks else ():
             for place, column in enumerate(columns[rows].T):
                 weighted = column * weight[rows]
@@ -108,7 +108,7 @@ class Span:
         """Return the weighted sum of squares of each column, ignoring the shift."""
         squares = [basis if isinstance(basis, Blocks) else basis.power(2) for basis in self.bases]
         linear = [(column * column) @ weight for column in self.x.T]
-        return np.concatenate([linear, *(pool(square, weight) for square in squares)])
+        return np.concatenate([linear, *(sum_onto(square, weight) for square in squares)])
 
     def gram(self, weight: Floats, linear: Floats | None = None) -> Floats:
         """Return the weighted cross-products of the columns; `linear` is those of x, if known."""
@@ -122,7 +122,7 @@ class Span:
                 table = _table(basis, other, weight)
                 gram[own, place], gram[place, own] = table, table.T
                 totals = table.sum(axis=1) if totals is None else totals
-            np.fill_diagonal(gram[own, own], pool(basis, weight) if totals is None else totals)
+            np.fill_diagonal(gram[own, own], sum_onto(basis, weight) if totals is None else totals)
         self._add_curves(weight, gram)
         if self.shift is not None:
             shifted = np.outer(
@@ -168,7 +168,7 @@ def _table(first: Blocks, second: Blocks, weight: Floats) -> Floats:
     def part(rows: slice) -> Floats:
         cells = first.labels[rows] * second.size
         cells += second.labels[rows]
-        return pool(Blocks(cells, size), weight[rows])
+        return sum_onto(Blocks(cells, size), weight[rows])
 
     table = part(slice(step))
     for start in range(step, len(weight), step):

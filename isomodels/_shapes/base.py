@@ -15,7 +15,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from isomodels._linalg.bases import Basis, Blocks, compose, pool, spread
+from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 
@@ -55,7 +55,7 @@ class Face(ABC):
 
     def values(self) -> Floats:
         """Return the curve at the nodes."""
-        return spread(self.basis, self.coef)
+        return expand(self.basis, self.coef)
 
     def basis_on(self, rows: Basis) -> Basis:
         """Return the basis on the rows, given the cone's map from nodes to rows."""
@@ -63,11 +63,11 @@ class Face(ABC):
 
     def add_to(self, eta: Floats, rows: Basis) -> None:
         """Add the curve to a predictor on the rows."""
-        eta += spread(rows, self.values())
+        eta += expand(rows, self.values())
 
     def collect(self, values: Floats) -> Floats:
         """Sum values at the nodes onto the coefficients."""
-        return pool(self.basis, values)
+        return sum_onto(self.basis, values)
 
     def tightened(self, least: float, weight: Floats) -> Self:
         """Merge until every slack exceeds `least`, given the weights at the nodes."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._linalg.bases import pool, ratio, spread
+from isomodels._linalg.bases import expand, ratio, sum_onto
 from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats
 
@@ -44,7 +44,7 @@ class Backfitting:
         faces, curves = list(now.state.faces), list(now.curves)
         for term, cone in enumerate(self.problem.cones):
             mass, start = self.node_weights[term], curves[term]
-            score = pool(cone.rows, self.weight * residuals)
+            score = sum_onto(cone.rows, self.weight * residuals)
             if momentum:
                 lead = momentum * (start - before.curves[term])
                 score += mass * lead
@@ -52,7 +52,7 @@ class Backfitting:
             faces[term] = cone.project(faces[term], score, mass)
             if faces[term] is not now.state.faces[term]:
                 curves[term] = faces[term].values()
-            residuals -= spread(cone.rows, curves[term] - start)
+            residuals -= expand(cone.rows, curves[term] - start)
         return Sweep(State(coef + shift, tuple(faces)), curves, residuals)
 
     def run(self, state: State, score: Floats) -> Iterator[tuple[State, float]]:

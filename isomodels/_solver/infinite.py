@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Blocks, spread, width
+from isomodels._linalg.bases import Blocks, expand, width
 from isomodels._linalg.cholesky import unit_diagonal
 from isomodels._linalg.span import Span
 from isomodels._solver.problem import Problem, State
@@ -49,7 +49,7 @@ def peel_ends(problem: Problem) -> tuple[Mask, tuple[Floats, ...]]:
                     free |= ~held & (np.bincount(labels, minlength=size) == 0)
                 running = cone.closure(free, upward=side > 0)
                 infinite_ends[place][running & (infinite_ends[place] == 0)] = side * rank
-                peeled |= live & (spread(cone.rows, free.astype(float)) > 0)
+                peeled |= live & (expand(cone.rows, free.astype(float)) > 0)
         if not peeled.any():
             break
         live, rank = live & ~peeled, rank - 1

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._families.base import Family
-from isomodels._linalg.bases import Basis, pool
+from isomodels._linalg.bases import Basis, sum_onto
 from isomodels._linalg.span import Span
 from isomodels._shapes.base import Cone, Face
 from isomodels._types import Floats, Mask
@@ -77,7 +77,7 @@ class Problem:
 
     def at_nodes(self, values: Floats, sign: int) -> list[Floats]:
         """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors."""
-        pooled = [pool(cone.rows, values) for cone in self.cones]
+        pooled = [sum_onto(cone.rows, values) for cone in self.cones]
         if self.anchors is None:
             return pooled
         total = sign * values.sum()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from isomodels._linalg.bases import pool, width
+from isomodels._linalg.bases import sum_onto, width
 from isomodels._linalg.span import times
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
@@ -47,7 +47,7 @@ class Restriction:
         if self.fixes_level:
             # The level is a mean over the finite rows, so those stay the rows that are fitted.
             weight = full.finite_weight
-            anchors = tuple(pool(cone.rows, weight / weight.sum()) for cone in problem.cones)
+            anchors = tuple(sum_onto(cone.rows, weight / weight.sum()) for cone in problem.cones)
             problem = replace(problem, weight=weight, anchors=anchors, constant=False, choices=())
             coef = replace(full, recessions=()).centred()[0]
         if near is None:

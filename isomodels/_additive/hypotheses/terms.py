@@ -17,7 +17,7 @@ from isomodels._inference.covariance import Errors
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.resample import ReplicateFailed, check_resampling, replicate
-from isomodels._linalg.bases import as_sparse, pool, ratio, spread
+from isomodels._linalg.bases import as_sparse, expand, ratio, sum_onto
 from isomodels._shapes import flat_cone, line_cones
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample
@@ -121,11 +121,11 @@ def _ramped(fit: Fit, flat: int | None = None) -> Floats:
     problem, eta = fit.problem, fit.eta.copy()
     for place, (cone, face) in enumerate(zip(problem.cones, fit.state.faces, strict=True)):
         if place == flat:
-            eta -= spread(cone.rows, fit.centred()[1][place])
+            eta -= expand(cone.rows, fit.centred()[1][place])
         elif fit.finite.any():
-            ramp = cone.ramp(face, pool(cone.rows, fit.finite_weight))
+            ramp = cone.ramp(face, sum_onto(cone.rows, fit.finite_weight))
             if ramp is not None:
-                eta += spread(cone.rows, ramp - face.values())
+                eta += expand(cone.rows, ramp - face.values())
     return eta
 
 
