@@ -77,7 +77,7 @@ def split_rows(values: Any, names: Sequence[str], what: str) -> dict[str, Any]:
         rows = rows.reshape((-1, len(names)) if len(names) == 1 or not rows.size else (1, -1))
     if rows.ndim != 2 or rows.shape[1] != len(names):
         raise ValueError(
-            f"{what} needs values for {listed(names, 12)}: a frame or mapping with those names, "
+            f"{what} needs values for {listed(names)}: a frame or mapping with those names, "
             f"or rows of {len(names)} in that order; got shape {rows.shape}."
         )
     return {name: rows[:, place] for place, name in enumerate(names)}

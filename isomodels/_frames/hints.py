@@ -60,7 +60,7 @@ def _why_absent(name: str, columns: Sequence[str], top: Iterable[object]) -> str
     if near:
         spelling = "" if quote(near[0]) == near[0] else f" A formula spells it {quote(near[0])}."
         return f"Did you mean {near[0]!r}?{spelling}"
-    return f"The columns are {listed(columns, 12)}." if columns else "They have no columns."
+    return f"The columns are {listed(columns)}." if columns else "They have no columns."
 
 
 def _fields(line: str, separators: str) -> list[str]:

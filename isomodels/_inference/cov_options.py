@@ -11,6 +11,7 @@ from isomodels._design import Design
 from isomodels._inference.covariance import COV_TYPES, Errors
 from isomodels._options import check_choice, check_count, check_flag
 from isomodels._types import Floats, Ints
+from isomodels._warn import keep_filters
 
 _KEYWORDS = {
     "cluster": ("groups", "use_correction", "df_correction"),
@@ -52,7 +53,8 @@ def _clusters(groups: Any, design: Design, live: Ints | slice) -> tuple[Ints, ..
 
 
 def _lags(given: Mapping[str, Any]) -> Floats:
-    from statsmodels.stats.sandwich_covariance import kernel_dict
+    with keep_filters():
+        from statsmodels.stats.sandwich_covariance import kernel_dict
 
     if "maxlags" not in given:
         raise ValueError("cov_type='HAC' needs cov_kwds={'maxlags': ...}.")

@@ -15,6 +15,7 @@ from isomodels._linalg.span import cross
 from isomodels._solver.problem import Problem
 from isomodels._solver.sample import whole_counts
 from isomodels._types import Floats, Ints
+from isomodels._warn import keep_filters
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth")
 
@@ -75,7 +76,8 @@ def _clustered(linear: Linearisation, errors: Errors, scores: Floats) -> Floats:
 
 
 def _autocorrelated(linear: Linearisation, errors: Errors, scores: Floats) -> Floats:
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
+    with keep_filters():
+        from statsmodels.stats.sandwich_covariance import S_hac_simple
 
     assert errors.lag_weights is not None
     counts = whole_counts(linear.fit.problem.counts)

@@ -15,7 +15,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from statsmodels.iolib import summary, table
+from isomodels._warn import keep_filters
+
+with keep_filters():
+    from statsmodels.iolib import summary, table
 
 _WIDTH = 78
 _LATEX = {

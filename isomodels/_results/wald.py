@@ -15,6 +15,7 @@ from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, tail_c
 from isomodels._inference.wald import Wald, quadratic_form
 from isomodels._options import check_flag
 from isomodels._types import Floats
+from isomodels._warn import keep_filters
 
 
 def standardise(difference: Floats, variances: Floats, df: float | None) -> tuple[Floats, Floats]:
@@ -130,7 +131,8 @@ class WaldResults(ABC):
         >>> bool(res.t_test("weight = 0").pvalue < 0.001)
         True
         """
-        from statsmodels.stats.contrast import ContrastResults
+        with keep_filters():
+            from statsmodels.stats.contrast import ContrastResults
 
         hypothesis = parse_hypothesis(h, self._names)
         difference, cov = self._contrast(hypothesis)
@@ -164,7 +166,8 @@ class WaldResults(ABC):
         >>> res.wald_test("weight = 0, cylinders = 0").df_num
         2
         """
-        from statsmodels.stats.contrast import ContrastResults
+        with keep_filters():
+            from statsmodels.stats.contrast import ContrastResults
 
         check_flag("scalar", scalar)
         check_flag("use_f", use_f := self._df is not None if use_f is None else use_f)
@@ -205,7 +208,8 @@ class WaldResults(ABC):
         >>> int(res.wald_test_terms().table.loc["C(origin)", "df_constraint"])
         2
         """
-        from statsmodels.stats.contrast import WaldTestResults
+        with keep_filters():
+            from statsmodels.stats.contrast import WaldTestResults
 
         terms, identity = self._design.linear_terms, np.eye(len(self._names))
         tests = {k: self.wald_test(identity[list(v)], scalar=scalar) for k, v in terms.items() if v}
