@@ -9,7 +9,7 @@ BENCH ?= $(filter-out benchmarks/_% benchmarks/tabulate_%,$(sort $(wildcard benc
 # Two test workers would otherwise each start a BLAS thread for every core.
 ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test test-oldest lint docs bench clean
+.PHONY: demo test test-oldest test-old-cpu lint docs bench clean
 .DELETE_ON_ERROR:
 
 demo: .venv-demo/ready
@@ -20,6 +20,12 @@ test: .venv-test/ready
 
 test-oldest: .venv-oldest/ready
 	$(ONE_THREAD) .venv-oldest/bin/python -m pytest -n 2 $(ARGS)
+
+# Another processor rounds differently. This runs the tests with the instructions of an old x86 one.
+VECTOR_SETS = import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", []))
+test-old-cpu: .venv-test/ready
+	OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="$$(.venv-test/bin/python -c '$(VECTOR_SETS)')" \
+	$(ONE_THREAD) .venv-test/bin/python -m pytest -n 2 $(ARGS)
 
 lint: .venv-lint/ready
 	.venv-lint/bin/ruff check .

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from isomodels import distributions
@@ -106,9 +106,9 @@ def test_scalars_give_floats_and_arrays_keep_their_shape(law, name):
     assert {type(function(value)) for value in (1, 0.25, np.float32(0.25), np.array(0.25))} == {
         float
     }
-    assert_array_equal(
-        function(np.full((2, 3), 0.25)), np.full((2, 3), function(0.25)), strict=True
-    )
+    # Vector instructions may round an array's last bit otherwise than a scalar's.
+    values = function(np.full((2, 3), 0.25))
+    assert_allclose(values, np.full((2, 3), function(0.25)), rtol=1e-13, strict=True)
     assert function([]).shape == (0,)
 
 
