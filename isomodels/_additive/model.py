@@ -256,19 +256,17 @@ class IsoModel(Model):
             "take over its effect. Drop it from the linear part."
         )
 
-    def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> IsoResults:
-        groups = tuple(own.astype(np.intp) for own in arrays.get("groups", ()))
-        errors = Errors(groups=groups, lag_weights=arrays.get("lag_weights"), **meta["errors"])
-        results = IsoResults(self, self._solve(errors, meta["debias"], dict(meta["limits"])))
-        now, saved = results._record()[1], arrays["params"]
-        margin = 1e-6 * (np.abs(saved) + arrays["bse"])
-        if (np.abs(now["params"] - saved) > margin).any():
-            warn(
-                "The fit, worked out again from the saved data, has other coefficients than it "
-                f"had when it was saved: {now['params']} against {saved}.",
-                "EstimationWarning",
+    def _restore(
+        self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
+    ) -> IsoResults:
+        groups = tuple(codes.astype(np.intp) for codes in arrays.get("groups", ()))
+        if groups and len(groups[0]) != len(self._sample.y):
+            raise ValueError(
+                "The saved formula now keeps other rows than it was fitted on, so the saved "
+                "clusters don't line up with them. Fit the model again from the data."
             )
-        return results
+        errors = Errors(groups=groups, lag_weights=arrays.get("lag_weights"), **meta["errors"])
+        return IsoResults(self, self._solve(errors, meta["debias"], dict(meta["limits"])))
 
 
 isoreg = IsoModel.from_formula

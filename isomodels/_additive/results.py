@@ -74,15 +74,24 @@ class IsoResults(Results, FitStatistics):
         return bootstrap_intervals(fitted.estimate, fitted.sample, rows, alpha, **options)
 
     def _record(self) -> Record:
-        estimate, errors = self._fitted.estimate, self._fitted.estimate.errors
-        names = "kind", "use_correction", "df_correction", "use_t"
-        meta = {"errors": {name: getattr(errors, name) for name in names}}
-        arrays: dict[str, Any] = {"params": self._coefficients, "bse": self.bse.to_numpy()}
+        estimate = self._fitted.estimate
+        errors = estimate.errors
+        settings = ("kind", "use_correction", "df_correction", "use_t")
+        meta = {
+            "errors": {name: getattr(errors, name) for name in settings},
+            "debias": estimate.debiased,
+            "limits": self._fitted.limits,
+        }
+        arrays: dict[str, Any] = {
+            "params": self._coefficients,
+            "bse": self.bse.to_numpy(),
+            "fittedvalues": self.fittedvalues.to_numpy(),
+        }
         if errors.groups:
             arrays["groups"] = np.array(errors.groups, dtype=np.int64)
         if errors.lag_weights is not None:
             arrays["lag_weights"] = errors.lag_weights
-        return {**meta, "debias": estimate.debiased, "limits": self._fitted.limits}, arrays
+        return meta, arrays
 
     @property
     def cov_type(self) -> str:

@@ -17,7 +17,6 @@ from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value
 from isomodels._formula.parsing import Formula, read_formula
 from isomodels._formula.scope import gather
 from isomodels._frames.table import Table
-from isomodels._messages import listed
 from isomodels._options import check_choice
 from isomodels._types import Mask
 
@@ -93,35 +92,11 @@ def design_from_table(
     given = {key: table.option(v, key, rows) for key, v in extras.items() if v is not None}
     names = {key: value for key, value in extras.items() if isinstance(value, str)}
     source = Source(formula, rows, columns, constants, given, names, family, index_model)
-    return _compute(source, table, missing)
+    return compute_design(source, table, missing)
 
 
-def design_from_record(
-    meta: Mapping[str, Any], arrays: Mapping[str, Any], context: Mapping[str, Any]
-) -> Design:
-    """Rebuild a design from `Design.to_record`, by running its formula again."""
-    try:
-        source = Source.from_record(meta, arrays, context)
-        names, saved = meta["exog_names"], np.asarray(arrays["probe"])
-    except (LookupError, TypeError, AttributeError) as error:
-        raise ValueError(f"The saved model's data are damaged ({error!r}).") from error
-    design = _compute(source, Table({}), "drop")
-    probe = design.probe()
-    # Another machine may round a function such as exp differently.
-    if not (
-        list(design.exog_names) == names
-        and probe.shape == saved.shape
-        and np.allclose(probe, saved, rtol=0, atol=1e-9 * np.abs(saved).max(axis=0))
-    ):
-        functions = [name for name, value in source.constants.items() if callable(value)]
-        suspects = f" Has {listed(functions)} changed?" if functions else ""
-        raise ValueError(
-            f"The saved formula no longer gives the values that it was fitted on.{suspects}"
-        )
-    return design
-
-
-def _compute(source: Source, table: Table, missing: str) -> Design:
+def compute_design(source: Source, table: Table, missing: str) -> Design:
+    """Evaluate a formula on its inputs, and return the design of the complete rows."""
     formula = source.formula
     extras = {k: value_of(v, source.extra_names.get(k, k)) for k, v in source.extras.items()}
     values, state, complete = _evaluate(source, list(extras.values()), missing)

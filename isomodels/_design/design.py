@@ -28,7 +28,6 @@ from isomodels._frames.columns import (
 )
 from isomodels._frames.hints import check_labels
 from isomodels._frames.table import Selection, Table
-from isomodels._storage.codec import Arrays
 from isomodels._types import Floats, Ints, Mask, Points
 
 
@@ -151,17 +150,6 @@ class Design:
             shift = np.zeros(count)
         complete = np.ones(n_rows, dtype=bool) if complete is None else complete
         return Rows(exog, points, shift, complete, table.rows.index)
-
-    def to_record(self) -> tuple[dict[str, Any], Arrays]:
-        """Return a JSON-able dict and plain arrays, from which `design_from_record` rebuilds it."""
-        meta, arrays = self._source.to_record()
-        return {**meta, "exog_names": list(self.exog_names)}, {**arrays, "probe": self.probe()}
-
-    def probe(self) -> Floats:
-        """Return some rows of every column, by which a rebuilt design is known to be the same."""
-        rows = np.linspace(0, len(self.endog) - 1, min(len(self.endog), 200)).astype(np.intp)
-        variables = [column[rows] for points in self.points for column in points.columns]
-        return np.column_stack([self.endog[rows], self.exog[rows], *variables])
 
     def _new_table(self, data: Any) -> Table:
         recipe = self._source.formula.recipe

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from isomodels._design.unused import without_other_labels, without_unused_categories
 from isomodels._families.base import Family
 from isomodels._families.choice import find_family
 from isomodels._formula.parsing import Formula, read_formula
@@ -31,14 +32,21 @@ class Source:
     index_model: bool
 
     def to_record(self) -> tuple[dict[str, Any], Arrays]:
-        """Return a JSON-able description, and the arrays that it names."""
+        """Return a description that JSON can hold, and the arrays that it names."""
         encoder = Encoder()
+        rows = (without_other_labels(self.rows), self.rows.labelled, self.rows.positions)
+        columns = {
+            name: without_unused_categories(column, name, self.formula)
+            for name, column in self.columns.items()
+        }
         meta = {
             "formula": self.formula.recipe,
-            "rows": encoder.encode((self.rows.index, self.rows.labelled, self.rows.positions)),
-            "columns": {k: encoder.encode_data(v, k) for k, v in self.columns.items()},
-            "constants": {k: encoder.encode_variable(v) for k, v in self.constants.items()},
-            "extras": {k: encoder.encode_data(v, k) for k, v in self.extras.items()},
+            "rows": encoder.encode_data(rows, "the data's index"),
+            "columns": {name: encoder.encode_data(data, name) for name, data in columns.items()},
+            "constants": {
+                name: encoder.encode_variable(value) for name, value in self.constants.items()
+            },
+            "extras": {name: encoder.encode_data(data, name) for name, data in self.extras.items()},
             "extra_names": self.extra_names,
             "family": self.family.name,
             "link": self.family.link_name,
@@ -52,13 +60,16 @@ class Source:
     ) -> Source:
         """Undo `to_record`. The caller's functions come from `context` or from their modules."""
         decoder = Decoder(arrays, context)
+        constants = {
+            name: decoder.decode_variable(item, name) for name, item in meta["constants"].items()
+        }
         return cls(
-            read_formula(meta["formula"]),
-            Selection(*decoder.decode(meta["rows"])),
-            {k: decoder.decode(v) for k, v in meta["columns"].items()},
-            Constants({k: decoder.decode_variable(v, k) for k, v in meta["constants"].items()}),
-            {k: decoder.decode(v) for k, v in meta["extras"].items()},
-            dict(meta["extra_names"]),
-            find_family(meta["family"], meta["link"]),
-            meta["index_model"],
+            formula=read_formula(meta["formula"]),
+            rows=Selection(*decoder.decode(meta["rows"])),
+            columns={name: decoder.decode(item) for name, item in meta["columns"].items()},
+            constants=Constants(constants),
+            extras={name: decoder.decode(item) for name, item in meta["extras"].items()},
+            extra_names=dict(meta["extra_names"]),
+            family=find_family(meta["family"], meta["link"]),
+            index_model=meta["index_model"],
         )

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from isomodels._design import Design
+from isomodels._design import Design, design_to_record
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test
@@ -227,7 +227,7 @@ class Results(WaldResults, Plots, KnownToStargazer):
         Parameters
         ----------
         path : str or os.PathLike
-            Where to write. Any suffix will do.
+            Where to write. Any suffix will do, and ``~`` is your home folder.
 
         Examples
         --------
@@ -237,7 +237,7 @@ class Results(WaldResults, Plots, KnownToStargazer):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     res.save(pathlib.Path(folder, "cars.isomodel"))
         """
-        design, design_arrays = self._design.to_record()
+        design, design_arrays = design_to_record(self._design)
         fit, fit_arrays = self._record()
         arrays = {f"design/{name}": array for name, array in design_arrays.items()}
         arrays |= {f"fit/{name}": array for name, array in fit_arrays.items()}

@@ -28,8 +28,13 @@ class Model(ABC):
         self._design = design
 
     @abstractmethod
-    def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> Results:
-        """Return the results whose `_record` this is."""
+    def _restore(
+        self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
+    ) -> Results:
+        """Return the results whose `_record` this is.
+
+        `same_design` is false if the formula no longer gives the columns that were fitted.
+        """
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._design.formula or self._design.endog_name}>"

@@ -251,8 +251,13 @@ class SingleIndexModel(Model):
         results = model.fit("nonrobust" if known_variance or not fitted.df_resid else "HC1")
         return LinkCurve(results.terms["iso(index)"], slack)
 
-    def _restore(self, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> SingleIndexResults:
+    def _restore(
+        self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
+    ) -> SingleIndexResults:
         self._orient(meta["increasing"])
+        if not same_design:
+            # The saved direction belongs to other columns.
+            return self.fit(**meta["options"])
         options, params = IndexOptions(**meta["options"]), arrays["params"]
         if params.shape != (len(self.exog_names),):
             raise TypeError("the coefficients don't match the columns")

@@ -236,4 +236,4 @@ class SingleIndexResults(IndexTests):
             "converged": bool(fitted.converged),
             "n_iter": fitted.n_iter,
         }
-        return meta, {"params": fitted.params}
+        return meta, {"params": fitted.params, "fittedvalues": fitted.fitted_values}

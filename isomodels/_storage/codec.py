@@ -1,52 +1,46 @@
-"""Columns, indexes and plain values  <->  JSON and arrays that need no pickle.
+"""Writing columns, indexes and plain values as JSON and arrays, and reading them back.
 
 Text, whole numbers, finite floats, booleans and None stand for themselves. Anything else is a
-list whose first item names its type.
+list whose first item is a tag that names its type.
 """
 
 from __future__ import annotations
 
-import datetime as dt
 import functools
 import importlib
 import math
-import uuid
-from collections.abc import Callable, Mapping
-from decimal import Decimal
-from fractions import Fraction
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
+
+from isomodels._storage.parts import BUILDERS, UnsavableError, take_apart
 
 Arrays = dict[str, NDArray[Any]]
 
-_CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
-# Types that `str` writes in full, with what reads each back.
-_TEXTUAL: dict[type, Callable[[str], Any]] = {
-    float: float,
-    Decimal: Decimal,
-    Fraction: Fraction,
-    uuid.UUID: uuid.UUID,
-    dt.date: dt.date.fromisoformat,
-    dt.time: dt.time.fromisoformat,
-}
-
-
-class UnsavableError(ValueError):
-    """A value of a type that the format lacks."""
-
 
 class Encoder:
-    """Writes values, collecting their arrays."""
+    """Turns values into what JSON can hold, and collects in `arrays` the arrays among them."""
 
     def __init__(self) -> None:
         self.arrays: Arrays = {}
 
+    def encode(self, value: Any) -> Any:
+        """Write any value of a type that the format has."""
+        if _stands_for_itself(value):
+            return value
+        # NumPy would pickle an array of Python objects ("O") or of its variable-width text ("T").
+        if isinstance(value, np.ndarray) and value.dtype.kind not in "OT":
+            key = f"array{len(self.arrays)}"
+            self.arrays[key] = value
+            return ["array", key]
+        tag, *parts = take_apart(value)
+        return [tag, *map(self.encode, parts)]
+
     def encode_data(self, value: Any, name: str) -> Any:
-        """Write a column."""
+        """Write a column, and name it in the error if it can't be written."""
         try:
             return self.encode(value)
         except UnsavableError as error:
@@ -54,170 +48,45 @@ class Encoder:
 
     def encode_variable(self, value: Any) -> Any:
         """Write a caller's variable. Of a function or other object, only its address is kept."""
-        if isinstance(value, ModuleType):
-            return ["import", value.__name__, ""]
+        n_arrays = len(self.arrays)
         try:
             return self.encode(value)
         except UnsavableError:
-            module = getattr(value, "__module__", None)
-            if isinstance(value, np.ufunc) and module is None:
-                module = "numpy" if hasattr(np, value.__name__) else "scipy.special"
-            path = getattr(value, "__qualname__", None) or getattr(value, "__name__", None)
-            # A method's address would lose the object that it is bound to.
-            bound = not isinstance(getattr(value, "__self__", None), ModuleType | None)
-            return ["import", module if path and not bound else None, path]
-
-    def encode(self, value: Any) -> Any:
-        """Write any supported value."""
-        if isinstance(value, np.generic):
-            return ["scalar", self.encode(np.asarray(value))]
-        if value is None or isinstance(value, bool | int | str):
-            return value
-        if type(value) is float and math.isfinite(value):
-            return value
-        if type(value) in _TEXTUAL:
-            return ["text", type(value).__name__, str(value)]
-        if type(value) in _CONTAINERS.values():
-            return [type(value).__name__, *map(self.encode, value)]
-        if isinstance(value, np.ndarray) and value.dtype.kind not in "OT":
-            key = f"array{len(self.arrays)}"
-            self.arrays[key] = value
-            return ["array", key]
-        tag, *parts = _parts(value)
-        return [tag, *map(self.encode, parts)]
+            # Nothing refers to the arrays of a container that was only partly written.
+            for key in list(self.arrays)[n_arrays:]:
+                del self.arrays[key]
+            return ["import", *_address(value)]
 
 
-def _parts(value: Any) -> tuple[Any, ...]:
-    """Return a tag in `_BUILDERS`, and the arguments from which that builds the value."""
-    if value is pd.NA or value is pd.NaT:
-        return ("NA" if value is pd.NA else "NaT",)
-    match value:
-        case dict():
-            return "dict", list(value.items())
-        case range() | slice():
-            return type(value).__name__, value.start, value.stop, value.step
-        case bytes():
-            return "bytes", value.hex()
-        case dt.datetime() | dt.timedelta():
-            return "first", pd.Index([value])
-        case pd.Period():
-            return "period", value.ordinal, value.freqstr
-        case pd.Interval():
-            return "interval", value.left, value.right, value.closed
-        case pd.DataFrame():
-            return "frame", [column for _, column in value.items()], value.columns
-        case pd.Series():
-            return "series", _values(value), value.index, value.name
-        case pd.RangeIndex():
-            return "range index", value.start, value.stop, value.step, value.name
-        case pd.MultiIndex():
-            return "multi-index", list(value.levels), list(value.codes), list(value.names)
-        case pd.Index():
-            freq = (
-                value.freqstr if isinstance(value, pd.DatetimeIndex | pd.TimedeltaIndex) else None
-            )
-            return "index", _values(value), value.name, freq
-        case np.ndarray():
-            return _object_parts(value.astype(object, copy=False))
-        case pd.api.extensions.ExtensionArray():
-            return _extension_parts(value)
-    raise UnsavableError(
-        f"Cannot save a value of type {type(value).__name__}. Convert it to text or numbers."
-    )
+def _stands_for_itself(value: Any) -> bool:
+    """Tell whether JSON holds a value as it is, type and all."""
+    if isinstance(value, np.generic):
+        return False
+    if type(value) is float:
+        return math.isfinite(value)
+    return value is None or isinstance(value, bool | int | str)
 
 
-def _values(column: Any) -> Any:
-    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+def _address(value: Any) -> tuple[str | None, str | None]:
+    """Return the module that an object can be imported from, and its name there.
 
-
-def _object_parts(cells: NDArray[Any]) -> tuple[Any, ...]:
-    if pd.api.types.infer_dtype(cells.ravel()) != "string":
-        return "objects", cells.ravel().tolist(), np.arange(cells.size).reshape(cells.shape)
-    codes, labels = pd.factorize(cells.ravel())
-    return "objects", labels.tolist(), codes.reshape(cells.shape)
-
-
-def _extension_parts(array: Any) -> tuple[Any, ...]:
-    dtype = array.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return "categorical", array.codes, array.categories, array.ordered
-    if isinstance(dtype, pd.DatetimeTZDtype):
-        return "zoned", np.asarray(array.tz_convert(None)), _zone_name(array.tz)
-    if dtype.kind in "iufb" and hasattr(dtype, "numpy_dtype"):
-        filled = array.to_numpy(dtype=dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
-        return "masked", filled, np.asarray(array.isna()), str(dtype)
-    return "extension", array.to_numpy(dtype=object), str(dtype)
-
-
-def _zone_name(zone: Any) -> str | float:
-    """Return a time zone's name, or its fixed offset in seconds."""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(name)
-    if (offset := zone.utcoffset(None)) is not None:
-        return float(offset.total_seconds())
-    # dateutil's zones know only the file that they were read from.
-    if path := getattr(zone, "_filename", None):
-        return "dateutil/" + str(path).rpartition("zoneinfo/")[2]
-    raise UnsavableError(f"Cannot save the time zone {zone!r}. Use tz_convert with a named one.")
-
-
-def _zoned(times: Any, zone: str | float) -> Any:
-    named = zone if isinstance(zone, str) else dt.timezone(dt.timedelta(seconds=zone))
-    return pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(named).array
-
-
-def _objects(labels: list[Any], codes: Any) -> Any:
-    # The code -1 takes the last place, and so is missing.
-    return np.fromiter([*labels, None], dtype=object, count=len(labels) + 1)[codes]
-
-
-def _masked(filled: Any, gaps: Any, dtype: str) -> Any:
-    array: Any = pd.array(filled, dtype=dtype)
-    array[gaps] = pd.NA
-    return array
-
-
-def _extension(cells: Any, dtype: str) -> Any:
-    # Before pandas 3, "str" would turn a missing value into the text "nan".
-    known = pd.api.types.pandas_dtype(dtype)
-    return cells if isinstance(known, np.dtype) else pd.array(cells, dtype=known)
-
-
-def _index(values: Any, name: Any, freq: str | None) -> Any:
-    index: Any = pd.Index(values, dtype=values.dtype, name=name, tupleize_cols=False)
-    try:
-        return type(index)(index, freq=freq) if freq else index
-    except ValueError:  # a custom calendar, which its name does not describe
-        return index
-
-
-_BUILDERS: dict[str, Callable[..., Any]] = {
-    "NA": lambda: pd.NA,
-    "NaT": lambda: pd.NaT,
-    "scalar": lambda array: array[()],
-    "text": lambda name, text: {t.__name__: read for t, read in _TEXTUAL.items()}[name](text),
-    "dict": dict,
-    "range": range,
-    "slice": slice,
-    "bytes": bytes.fromhex,
-    "first": lambda index: index[0],
-    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
-    "interval": pd.Interval,
-    "frame": lambda columns, names: pd.concat(columns, axis=1).set_axis(names, axis=1),
-    "series": lambda values, index, name: pd.Series(values, index, values.dtype, name),
-    "range index": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
-    "multi-index": lambda levels, codes, names: pd.MultiIndex(levels, codes, names=names),
-    "index": _index,
-    "objects": _objects,
-    "categorical": pd.Categorical.from_codes,
-    "zoned": _zoned,
-    "masked": _masked,
-    "extension": _extension,
-}
+    A module has the empty name. Either part is None where there is none.
+    """
+    if isinstance(value, ModuleType):
+        return value.__name__, ""
+    name = getattr(value, "__qualname__", None) or getattr(value, "__name__", None)
+    # A method's address would lose the object that it is bound to.
+    is_method = not isinstance(getattr(value, "__self__", None), ModuleType | None)
+    if name is None or is_method:
+        return None, name
+    module = getattr(value, "__module__", None)
+    if module is None and isinstance(value, np.ufunc):
+        module = "numpy" if hasattr(np, name) else "scipy.special"
+    return module, name
 
 
 class Decoder:
-    """Reads what `Encoder` wrote."""
+    """Reads what `Encoder` wrote. `context` holds the variables of the code that is loading."""
 
     def __init__(self, arrays: Mapping[str, Any], context: Mapping[str, Any]) -> None:
         self.arrays = arrays
@@ -230,25 +99,25 @@ class Decoder:
         tag, *parts = item
         if tag == "array":
             return np.asarray(self.arrays[parts[0]])
-        parts = [self.decode(part) for part in parts]
-        return _CONTAINERS[tag](parts) if tag in _CONTAINERS else _BUILDERS[tag](*parts)
+        return BUILDERS[tag](*map(self.decode, parts))
 
     def decode_variable(self, item: Any, name: str) -> Any:
-        """Read a caller's variable, finding a function in the context or in its module."""
+        """Read a caller's variable, finding a function in the context or else in its module."""
         if not (isinstance(item, list) and item[0] == "import"):
             return self.decode(item)
         _, module, path = item
-        found = self.context.get(name)
-        # A module is known by its own name, whatever the loading code calls it.
-        if path != "" and found is not None and (path is None or callable(found)):
-            return found
+        at_hand = self.context.get(name)
+        # A module is known by its own name, whatever the loading code has under the formula's.
+        is_module = path == ""
+        if not is_module and at_hand is not None and (path is None or callable(at_hand)):
+            return at_hand
         if module is not None:
+            attributes = path.split(".") if path else []
             try:
-                steps = path.split(".") if path else []
-                return functools.reduce(getattr, steps, importlib.import_module(module))
+                return functools.reduce(getattr, attributes, importlib.import_module(module))
             except (ImportError, AttributeError):
-                if isinstance(found, ModuleType):
-                    return found
+                if isinstance(at_hand, ModuleType):
+                    return at_hand
         raise ValueError(
             f"The saved formula needs {name!r}, which the file does not hold. Define or import "
             "it under that name before loading."

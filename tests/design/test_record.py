@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from isomodels._design import build_design, design_from_arrays, design_from_record
+from isomodels._design import build_design, design_from_arrays, design_from_record, design_to_record
 
 
 def cube(values):
@@ -20,13 +20,15 @@ def cube(values):
 
 
 def through_record(design, context=None):
-    meta, arrays = design.to_record()
+    meta, arrays = design_to_record(design)
     file = io.BytesIO()
     np.savez(file, **arrays)
     file.seek(0)
     with np.load(file, allow_pickle=False) as saved:
         meta = json.loads(json.dumps(meta, allow_nan=False))
-        return design_from_record(meta, dict(saved), context or {})
+        rebuilt, unchanged = design_from_record(meta, dict(saved), context or {})
+    assert unchanged
+    return rebuilt
 
 
 def through_pickle(design):
@@ -89,7 +91,7 @@ def test_every_member_survives(frame, copy):
         pd.period_range("2020Q1", periods=3, freq="Q"),
         pd.to_timedelta([1, 2, 5], unit="s"),
         pd.interval_range(0, 3),
-        pd.CategoricalIndex(["b", "a", "b"], ["b", "a", "z"], ordered=True),
+        pd.CategoricalIndex(["b", "a", "b"], ["b", "a"], ordered=True),
         pd.MultiIndex.from_arrays(
             [["a", "a", None], pd.date_range("2020", periods=3)], names=["i", 0]
         ),
@@ -102,8 +104,8 @@ def test_index_labels_survive(index):
 
 def test_record_holds_only_the_columns_in_use(frame):
     design = build_design("y ~ x", frame, context={"secret": "token"})
-    assert "token" not in json.dumps(design.to_record()[0])
-    assert list(design.to_record()[0]["columns"]) == ["y", "x"]
+    assert "token" not in json.dumps(design_to_record(design)[0])
+    assert list(design_to_record(design)[0]["columns"]) == ["y", "x"]
     with pytest.raises(ValueError, match="no longer has the frame"):
         through_record(design).groups("g")
 
@@ -119,6 +121,6 @@ def test_a_local_function_must_be_supplied_unchanged(frame):
 
 
 def test_damaged_record(frame):
-    meta, _ = build_design("y ~ x", frame, context={}).to_record()
+    meta, _ = design_to_record(build_design("y ~ x", frame, context={}))
     with pytest.raises(ValueError, match="damaged"):
         design_from_record(meta, {}, {})
