@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isomodels._families.base import Family
+from isomodels._families.gaussian import GAUSSIAN
 from isomodels._shapes import build_cone, directions
 from isomodels._solver.problem import Cones, Problem
 from isomodels._types import Floats, Ints, Points, ShapeSpec
@@ -26,6 +27,12 @@ class Sample:
     specs: tuple[ShapeSpec, ...]
     points: tuple[Points, ...]
 
+    @classmethod
+    def of_columns(cls, y: Floats, x: Floats, weight: Floats) -> Sample:
+        """Return a least-squares sample that has only linear columns, and no constant."""
+        offset, counts = np.zeros(len(y)), np.ones(len(y))
+        return cls(y, x, weight, offset, counts, GAUSSIAN, constant=False, specs=(), points=())
+
     def options(self, term: int) -> Cones:
         """Return a term's cone in each direction that it may take."""
         specs = directions(self.specs[term])
@@ -33,8 +40,9 @@ class Sample:
 
     def problem(self, options: list[Cones]) -> Problem:
         """Return the problem with one cone from each set of options."""
-        cones = tuple(own[0] for own in options)
-        choices = tuple(options) if any(len(own) > 1 for own in options) else ()
+        cones = tuple(candidates[0] for candidates in options)
+        has_choice = any(len(candidates) > 1 for candidates in options)
+        choices = tuple(options) if has_choice else ()
         rows = self.y, self.x, self.weight, self.offset
         return Problem(*rows, self.family, cones, self.counts, self.constant, choices=choices)
 
