@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from isomodels._additive.fitted import Fitted
-from isomodels._additive.hypotheses.coefficients import refuse_robust
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._bands.likelihood_ratio import Bands, Targets
 from isomodels._bands.point_test import point_test
 from isomodels._design import Rows
 from isomodels._inference.hypothesis import Outcome, two_sided
+from isomodels._inference.validity import require
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._results.curve import Curve, why_no_band
 from isomodels._results.prediction import in_place
@@ -103,15 +103,9 @@ class Prediction:
 
     def _test(self, value: Any, which: str, calibration: str) -> Outcome:
         estimate, family = self._fitted.estimate, self._fitted.sample.family
-        cones = estimate.fit.problem.cones
-        if not (cones and all(cone.stepped for cone in cones)):
-            raise ValueError(
-                "lr_test_point needs shape terms that are all step functions of one variable. "
-                "Use get_prediction(...).summary_frame() for smooth terms, or lr_test for "
-                "coefficients."
-            )
-        smooth = "terms with smooth=True, and " * estimate.errors.dependent
-        refuse_robust(estimate, f"{smooth}get_prediction(...).summary_frame()")
+        if not estimate.fit.problem.cones:
+            raise ValueError("lr_test_point needs a shape term. Use lr_test for coefficients.")
+        require("point_test", estimate)
         if not (len(self._x) and self._rows.complete.all()):
             raise ValueError("at must give every variable a value, with none missing.")
         values = np.atleast_1d(np.asarray(value, dtype=float))

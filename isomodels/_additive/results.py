@@ -20,6 +20,7 @@ from isomodels._bands.cutoffs import CALIBRATIONS
 from isomodels._bands.likelihood_ratio import Bands
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, unknown_name
+from isomodels._inference.validity import require
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice, check_flag
 from isomodels._results.base import RESAMPLING, Options, Results
@@ -261,6 +262,7 @@ class IsoResults(Results, FitStatistics):
             return titled(f"Wald test that {name} is zero", self._wald(rows)(np.zeros(len(rows))))
         if name not in names:
             raise unknown_name(name, names, "shape term")
+        require("simulate", self._fitted.estimate, [names.index(name)])
         term = self._design.terms[names.index(name)]
         levels = any(variable.kind == "level" for variable in term.variables)
         if null == "linear" and (levels or term.spec.peak is not None):

@@ -100,6 +100,8 @@ class Cone(ABC, Generic[F]):
     stepped: bool = False
     # Whether a curve can be held at a value at any point of its variable, by `pinned_at`.
     pinnable: bool = False
+    # Whether the curves are surfaces in several variables.
+    multivariate: bool = False
 
     @property
     def monotone(self) -> bool:

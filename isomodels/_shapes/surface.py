@@ -62,6 +62,8 @@ class Surface(Order):
     # (variables, nodes): each node's rank in each variable, counted in the rising direction.
     ranks: Ints
 
+    multivariate = True
+
     @classmethod
     def build(cls, points: Points, increasing: tuple[bool, ...]) -> Surface:
         """Return the cone for the given rows."""

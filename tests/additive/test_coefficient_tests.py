@@ -158,7 +158,7 @@ HAC = {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}}
         (HAC, "lr", "wald"),
         (HAC, "el", "wald"),
         (HAC, "bootstrap", "wald"),
-        ({"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}}, "bootstrap", "Wald"),
+        ({"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}}, "bootstrap", "wald"),
     ],
 )
 def test_invalid_methods_are_refused_by_naming_a_valid_one(options, method, way_out):

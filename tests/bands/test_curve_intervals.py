@@ -164,7 +164,7 @@ def test_intervals_with_no_theory_are_refused(term, fit, options, way_out):
     ("term", "cov_type", "value", "message"),
     [
         ("iso(w)", "HC1", 0.5, "get_prediction"),
-        ("iso(w, smooth=True)", "nonrobust", 0.5, "step functions"),
+        ("iso(w, smooth=True)", "nonrobust", 0.5, "get_prediction"),
         ("iso(w)", "nonrobust", 1.0, "strictly between"),
         ("iso(w)", "nonrobust", [0.2, 0.3], "one for each"),
     ],

@@ -10,6 +10,7 @@ from isomodels._inference.covariance import Covariance, Errors
 from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.resample import ReplicateFailed, basic_intervals, replicate
+from isomodels._inference.validity import require
 from isomodels._linalg.bases import ratio
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample
@@ -19,11 +20,6 @@ from isomodels._types import Floats, Ints
 
 def canonical_clusters(errors: Errors, order: Ints) -> Ints | None:
     """Relabel the clusters as the ordered rows first meet them, so that labels don't matter."""
-    if len(errors.groups) > 1:
-        raise ValueError(
-            "Resampling needs one set of clusters. Cluster on the coarser one alone, or use Wald "
-            "tests of the coefficients."
-        )
     if not errors.groups:
         return None
     first = np.unique(errors.groups[0][order], return_index=True)[1]
@@ -70,8 +66,7 @@ def bootstrap_intervals(
     estimate: Estimate, sample: Sample, rows: Floats, alpha: float, **resampling: int
 ) -> Floats:
     """Return two limits for each of `rows @ coef`; NaN where the fit doesn't determine it."""
-    if estimate.errors.kind == "HAC":
-        raise ValueError("The bootstrap isn't valid under cov_type='HAC'. Use method='wald'.")
+    require("bootstrap", estimate)
     order, fit = sample.canonical_order(), estimate.optimum.fit
     units = canonical_clusters(estimate.errors, order)
     sizes = sample.counts[order] if units is None else np.ones(units.max() + 1)

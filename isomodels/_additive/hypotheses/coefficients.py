@@ -20,6 +20,7 @@ from isomodels._inference.hypothesis import Outcome, tail_chance, two_sided
 from isomodels._inference.invert import invert
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.refit import checked
+from isomodels._inference.validity import require
 from isomodels._linalg.projection import Projector
 from isomodels._options import check_choice, check_flag
 from isomodels._solver.problem import Fit
@@ -77,14 +78,7 @@ class LikelihoodRatio(RefittingTest):
     """The drop in deviance, against chi-square or, where the scale is estimated, F."""
 
     def __init__(self, estimate: Estimate, rows: Floats) -> None:
-        if estimate.debiased:
-            raise ValueError(
-                "A debiased estimate doesn't maximise the likelihood, so it has no likelihood "
-                "ratio. Use el_test (method='el'), or Wald tests."
-            )
-        wald_only = estimate.errors.kind == "HAC" or len(estimate.errors.groups) > 1
-        valid = "el_test (method='el') or " * (not wald_only) + "wald_test (method='wald')"
-        refuse_robust(estimate, valid)
+        require("lr", estimate)
         super().__init__(estimate, rows)
         self._best = super().centre()
 
@@ -110,13 +104,6 @@ class LikelihoodRatio(RefittingTest):
         fits += [fit for fit, chance in self.estimate.other_directions if chance > alpha]
         lower, upper = np.array([self._around(fit, alpha) for fit in fits]).T
         return float(lower.min()), float(upper.max())
-
-
-def refuse_robust(estimate: Estimate, instead: str) -> None:
-    """Refuse a likelihood ratio where the likelihood's variance is distrusted."""
-    kind = estimate.errors.kind
-    if estimate.errors.robust:
-        raise ValueError(f"A likelihood ratio isn't valid under cov_type={kind!r}. Use {instead}.")
 
 
 def _check_clusters(n_clusters: int, count: int) -> None:
@@ -147,12 +134,8 @@ class EmpiricalLikelihood(RefittingTest):
         check_choice("score", score, ("orthogonal", "smooth", "blocks"))
         check_choice("calibration", calibration, (None, "f", "chi2"))
         check_flag("profile", profile)
+        require("el", estimate)
         errors = estimate.errors
-        if errors.kind == "HAC" or len(errors.groups) > 1:
-            raise ValueError(
-                "Empirical likelihood needs independent rows or one set of clusters. "
-                "Use wald_test (method='wald')."
-            )
         super().__init__(estimate, rows)
         self.score, self.calibration, self.profile = score, calibration, profile
         self._whole: Restriction | None = None
