@@ -9,6 +9,7 @@ import numpy as np
 
 from isomodels._additive.model import IsoModel
 from isomodels._design import design_from_record
+from isomodels._errors import readable_errors
 from isomodels._formula.scope import capture_context
 from isomodels._results.model import Model
 from isomodels._single_index.model import SingleIndexModel
@@ -30,6 +31,7 @@ _OTHER_DESIGN = (
 )
 
 
+@readable_errors
 def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:
     """Read results that `save` wrote.
 

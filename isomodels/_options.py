@@ -6,8 +6,10 @@ from collections.abc import Collection
 from numbers import Integral, Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isomodels._messages import shown
+from isomodels._types import Floats
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
@@ -33,3 +35,10 @@ def check_flag(name: str, value: object) -> None:
     """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be one of True, False; got {shown(value)}.")
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    """Return numbers as a plain array, with NaN wherever they were masked."""
+    if np.ma.isMaskedArray(values):
+        return np.asarray(np.ma.asarray(values, dtype=np.float64).filled(np.nan))
+    return np.asarray(values, dtype=np.float64)

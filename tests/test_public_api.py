@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import isomodels as im
+from isomodels._errors import has_readable_errors
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +65,14 @@ def test_every_function_has_an_example(members):
     assert [
         name for name, own in functions.items() if ">>>" not in (inspect.getdoc(own) or "")
     ] == []
+
+
+def test_every_method_of_a_model_or_result_shortens_its_errors(members):
+    # The others take one option, or one array, and quote nothing long.
+    plain = ("im.datasets.", "chernoff.", "banerjee_wellner.")
+    methods = {name: member for name, member in members.items() if inspect.isroutine(member)}
+    bare = [name for name, method in methods.items() if not has_readable_errors(method)]
+    assert [name for name in bare if not name.startswith(plain)] == []
 
 
 def test_the_demo_prints_the_summary():

@@ -19,6 +19,7 @@ from isomodels._inference.covariance import Errors
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.identification import absorbed_columns
 from isomodels._inference.linearisation import Linearisation
+from isomodels._messages import listed
 from isomodels._options import check_count, check_flag
 from isomodels._results.model import Model
 from isomodels._solver.problem import Cones, Problem
@@ -250,7 +251,7 @@ class IsoModel(Model):
         if columns is None:
             return
         what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
-        terms = " + ".join(term.name for term in self._design.terms)
+        terms = listed([term.name for term in self._design.terms], spell=str)
         raise ValueError(
             f"The model is not identified: {what} itself has the shape of {terms}, which can "
             "take over its effect. Drop it from the linear part."

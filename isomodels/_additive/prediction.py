@@ -14,15 +14,16 @@ from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._bands.likelihood_ratio import Bands, Targets
 from isomodels._bands.point_test import point_test
 from isomodels._design import Rows
+from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
-from isomodels._options import check_alpha, check_choice, check_flag
+from isomodels._options import as_floats, check_alpha, check_choice, check_flag
 from isomodels._results.curve import Curve, why_no_band
 from isomodels._results.prediction import in_place
 from isomodels._types import Floats, Mask
 
 
-class Prediction:
+class Prediction(ReadableErrors):
     """The fitted model at some rows, as `get_prediction` returns it.
 
     Examples
@@ -108,7 +109,7 @@ class Prediction:
         require("point_test", estimate)
         if not (len(self._x) and self._rows.complete.all()):
             raise ValueError("at must give every variable a value, with none missing.")
-        values = np.atleast_1d(np.asarray(value, dtype=float))
+        values = np.atleast_1d(as_floats(value))
         if values.shape not in ((1,), (len(self._x),)):
             raise ValueError(f"value must be one number, or one for each of {len(self._x)} points.")
         low, high = family.mean_range if which == "mean" else (-np.inf, np.inf)

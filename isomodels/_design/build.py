@@ -17,6 +17,7 @@ from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value
 from isomodels._formula.parsing import Formula, read_formula
 from isomodels._formula.scope import gather
 from isomodels._frames.table import Table
+from isomodels._messages import listed
 from isomodels._options import check_choice
 from isomodels._types import Mask
 
@@ -152,7 +153,7 @@ def _evaluate(
         counts = {
             v.name: v.missing.sum() for v in (*values.values(), *extras) if v.missing is not None
         }
-        found = ", ".join(f"{name!r} ({count:,})" for name, count in counts.items())
+        found = listed([f"{name!r} ({count:,})" for name, count in counts.items()], spell=str)
         if missing == "raise":
             raise ValueError(
                 f"Values are missing in {found}. Fill them in, or use missing='drop' to leave "

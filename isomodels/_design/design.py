@@ -28,6 +28,7 @@ from isomodels._frames.columns import (
 )
 from isomodels._frames.hints import check_labels
 from isomodels._frames.table import Selection, Table
+from isomodels._messages import listed
 from isomodels._types import Floats, Ints, Mask, Points
 
 
@@ -79,7 +80,7 @@ class Design:
 
     def quoted(self, columns: Sequence[int] | Ints | Mask) -> str:
         """Return the names of some linear columns, for a message."""
-        return ", ".join(map(repr, np.array(self.exog_names, dtype=object)[columns]))
+        return listed(np.array(self.exog_names, dtype=object)[columns].tolist())
 
     def align(self, value: Any, name: str) -> Series:
         """Return a column name's, Series' or array's values on the kept rows."""

@@ -42,7 +42,7 @@ def _response_numbers(value: Value) -> Floats:
     if kind_of(column) in ("text", "category") and not hints.misread_text(column, value.name):
         labels = factorize(column, value.name)[1]
         raise ValueError(
-            f"The response {value.name!r} holds text or categories ({listed(labels)}). "
+            f"The response {value.name!r} holds text or categories ({listed(labels, 3)}). "
             f"Say which one is the event, as in I({quote(value.name)} == {labels[-1]!r})."
         )
     if kind_of(column) == "category":

@@ -15,7 +15,7 @@ from isomodels._formula.evaluation import Value, complete_rows, value_of
 from isomodels._formula.parsing import Expression, ShapeCall
 from isomodels._frames.columns import Series, clean, is_polars, is_scalar, take
 from isomodels._frames.table import Table
-from isomodels._messages import listed
+from isomodels._messages import MAX_NAMES, listed, shown
 from isomodels._options import check_choice, check_count
 from isomodels._types import Direction, Mask, Points, ShapeSpec
 
@@ -223,7 +223,10 @@ def _order(order: Any, term: str) -> tuple[list[Any] | None, _Pairs | None]:
     try:
         levels = list(sorter.static_order())
     except graphlib.CycleError as error:
-        cycle = " < ".join(map(repr, error.args[1]))
+        steps = [shown(level) for level in error.args[1]]
+        if len(steps) > MAX_NAMES:
+            steps[MAX_NAMES - 1 : -1] = [f"{len(steps) - MAX_NAMES:,} more"]
+        cycle = " < ".join(steps)
         raise ValueError(f"order= in {term} has a cycle: {cycle}. Drop one pair.") from None
     code = {level: place for place, level in enumerate(levels)}
     return levels, tuple((code[low], code[high]) for low, high in pairs)

@@ -18,6 +18,7 @@ from typing import Any, Literal
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from isomodels._errors import caller_frame
 from isomodels._formula.parsing import Expression, Formula
 from isomodels._frames.columns import is_scalar
 from isomodels._frames.table import Selection, Table, row_data, snapshot
@@ -58,7 +59,7 @@ def capture_context(eval_env: int | Mapping[str, Any], depth: int = 1) -> Mappin
     if eval_env == -1:
         return {}
     try:
-        frame = sys._getframe(1 + depth + int(eval_env))
+        frame = caller_frame(depth + 1, int(eval_env))
     except ValueError:
         raise ValueError(f"eval_env={eval_env} reaches beyond the outermost caller.") from None
     return ChainMap(dict(frame.f_locals), frame.f_globals)

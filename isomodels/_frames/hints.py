@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._frames.columns import Series, factorize
-from isomodels._messages import listed, quote
+from isomodels._messages import MAX_NAMES, listed, quote
 
 _DIGITS = r"(?:\d[\d.,'’_\s]*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"['(]?[-+−–]?[$€£¥]?\s?-?{_DIGITS}\s?[%$€£¥)-]?")
@@ -145,7 +145,8 @@ def check_compared_text(column: Series, name: str, literals: Sequence[str]) -> N
 
 def unseen_levels(name: str, unseen: Sequence[Any], labels: Sequence[Any]) -> ValueError:
     """Return the error for new rows whose level the fit never saw."""
+    n_unseen = min(len(unseen), 2)
     return ValueError(
-        f"{name!r} has {listed(unseen)}, which the model has not seen; its levels are "
-        f"{listed(labels)}. Drop or recode those rows."
+        f"{name!r} has {listed(unseen, n_unseen)}, which the model has not seen; its levels are "
+        f"{listed(labels, MAX_NAMES - n_unseen)}. Drop or recode those rows."
     )

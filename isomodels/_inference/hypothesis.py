@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from isomodels._messages import listed
 from isomodels._types import Floats
 
 
@@ -54,7 +55,7 @@ def unknown_name(name: object, names: Sequence[str], what: str = "coefficient") 
     """Return the error for a name that the model lacks."""
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return ValueError(f"There is no {what} {name!r}.{hint} The model has {list(names)}.")
+    return ValueError(f"There is no {what} {name!r}.{hint} The model has {listed(names)}.")
 
 
 def parse_hypothesis(given: Any, names: Sequence[str]) -> Hypothesis:
@@ -67,13 +68,15 @@ def parse_hypothesis(given: Any, names: Sequence[str]) -> Hypothesis:
         for name in given:
             if isinstance(name, str) and name not in names:
                 raise unknown_name(name, names)
+    if any(map(np.ma.is_masked, given if isinstance(given, tuple) else [given])):
+        raise ValueError("The hypothesis has masked entries. Give each of them a number.")
     try:
         parsed = DesignInfo(list(names)).linear_constraint(given)
     except (PatsyError, ValueError, TypeError, ZeroDivisionError) as error:
         reason = getattr(error, "message", error)
         raise ValueError(
             f"Can't read the hypothesis {given!r}: {reason}. Write it in terms of "
-            f"{list(names)}, as in '{names[-1]} = 0'."
+            f"{listed(names, 4)}, as in '{names[-1]} = 0'."
         ) from None
     rows, target = np.array(parsed.coefs, float), np.array(parsed.constants, float).ravel()
     if not (np.isfinite(rows).all() and np.isfinite(target).all()):

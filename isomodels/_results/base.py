@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from isomodels._design import Design, design_to_record
+from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test
+from isomodels._messages import listed
 from isomodels._options import check_alpha, check_choice
 from isomodels._results.layout import Content, coefficient_rows
 from isomodels._results.outcome import TestResult, titled
@@ -36,7 +38,7 @@ RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
 TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
 
 
-class Results(WaldResults, Plots, KnownToStargazer):
+class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
     """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
 
     # The name under which this kind of model is saved.
@@ -161,7 +163,7 @@ class Results(WaldResults, Plots, KnownToStargazer):
             if name not in self._names:
                 raise unknown_name(name, self._names)
         if not names or len(set(names)) < len(names):
-            raise ValueError(f"A region needs distinct coefficients; got {names}.")
+            raise ValueError(f"A region needs distinct coefficients; got {listed(names)}.")
         rows = np.eye(len(self._names))[[self._names.index(name) for name in names]]
         test = self._test(method, rows, options)
         return Region(names, test, self._wald(rows), alpha, METHOD_NAMES[method])

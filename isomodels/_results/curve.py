@@ -10,6 +10,7 @@ import pandas as pd
 from isomodels._bands.cutoffs import CALIBRATIONS
 from isomodels._bands.likelihood_ratio import Bands, Targets
 from isomodels._design import Term
+from isomodels._errors import ReadableErrors
 from isomodels._inference.estimate import Estimate
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._shapes import directions
@@ -36,7 +37,7 @@ def why_no_band(term: Term, estimate: Estimate, place: int) -> str | None:
     return None
 
 
-class Curve:
+class Curve(ReadableErrors):
     """One shape term's fitted curve, on the link scale.
 
     Call it, or its `curve` method, for values. It is centred at weighted mean zero over the rows

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import two_sided
 from isomodels._options import check_alpha
 from isomodels._results.layout import coefficient_rows
@@ -14,7 +15,7 @@ from isomodels._results.wald import standardise
 from isomodels._types import Floats
 
 
-class Margins:
+class Margins(ReadableErrors):
     """The average marginal effects of the linear columns, as `get_margeff` returns them.
 
     Attributes

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from isomodels._design import Design
+from isomodels._errors import ReadableErrors
 from isomodels._linalg.whitening import CollinearError, Coordinates, find_coordinates
 from isomodels._results.base import Results
 from isomodels._types import Floats
 
 
-class Model(ABC):
+class Model(ReadableErrors, ABC):
     """A formula, or arrays, bound to data."""
 
     _design: Design

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import unknown_name
 from isomodels._inference.invert import crossing
 from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test, Wald
-from isomodels._options import check_count
+from isomodels._messages import listed
+from isomodels._options import as_floats, check_count
 from isomodels._types import Floats
 
 
-class Region:
+class Region(ReadableErrors):
     """A joint confidence region, as `conf_region` returns it.
 
     Examples
@@ -59,9 +61,11 @@ class Region:
                 if name not in point:
                     raise unknown_name(name, [str(key) for key in point], "value for")
             point = [point[name] for name in self._names]
-        target = np.atleast_1d(np.asarray(point, dtype=float))
+        target = np.atleast_1d(as_floats(point))
         if target.shape != (len(self._names),) or not np.isfinite(target).all():
-            raise ValueError(f"point must hold one finite number for each of {self._names}.")
+            raise ValueError(
+                f"point must hold one finite number for each of {listed(self._names)}."
+            )
         pvalue = self._test(target).pvalue
         if np.isnan(pvalue):
             raise ValueError("The fit doesn't determine this region. See the notes in summary().")

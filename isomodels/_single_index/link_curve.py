@@ -9,6 +9,7 @@ import pandas as pd
 
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._design import Rows
+from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import two_sided
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._results.curve import Curve
@@ -60,7 +61,7 @@ class LinkCurve(Curve):
         return self._mean(super()._limits(self._snapped(points), *args, **options))
 
 
-class IndexPrediction:
+class IndexPrediction(ReadableErrors):
     """A fitted single-index model at some rows, as `get_prediction` returns it.
 
     Examples

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isomodels._messages import listed
 from isomodels._single_index.fitted import IndexFitted
 from isomodels._single_index.inference.covariance import least_overlap
 from isomodels._single_index.inference.scores import signal_pvalue
@@ -44,7 +45,7 @@ def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
     loose = fitted.data.design.quoted(fitted.loose_columns)
     if binary and not fitted.link.resid.any():
         reason = (
-            f"The index of {', '.join(map(repr, names))} separates the response perfectly, and "
+            f"The index of {listed(names)} separates the response perfectly, and "
             "so do the directions near it."
         )
     elif not fitted.df_resid:

@@ -9,6 +9,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isomodels._options import as_floats
 from isomodels._types import Floats
 
 
@@ -103,5 +104,5 @@ class Distribution(ABC):
 def _apply(function: Callable[[Floats], ArrayLike], values: ArrayLike) -> Floats | float:
     # Far in the tails, overflow and underflow give the right limits.
     with np.errstate(over="ignore", under="ignore"):
-        result = np.asarray(function(np.asarray(values, dtype=np.float64)), dtype=np.float64)
+        result = np.asarray(function(as_floats(values)), dtype=np.float64)
     return result if result.ndim else float(result)
