@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from isomodels._inference.covariance import covariance
+from isomodels._inference.covariance import Influence, sandwich
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.linearisation import Influence
 from isomodels._types import Floats
 
 
@@ -26,6 +25,7 @@ def marginal_effects(estimate: Estimate, rows: Floats) -> tuple[Floats, Floats]:
         np.vstack([influence.lost, np.zeros((1, influence.lost.shape[1]))]),
     )
     direct = average * rows + np.outer(values, changes @ linear.x_blocks)
-    cov = covariance(linear, estimate.errors, extended).of(np.column_stack([direct, values]))
+    joint = sandwich(linear.row_scores, estimate.errors, extended)
+    cov = joint.of(np.column_stack([direct, values]))
     # A coefficient that ran off to infinity has no effect that could be stated.
     return np.where(estimate.cov.undetermined(rows), np.nan, average * values), cov

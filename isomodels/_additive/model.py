@@ -14,8 +14,7 @@ from isomodels._additive.notes import troubles
 from isomodels._additive.results import IsoResults
 from isomodels._design import Design, build_design, design_from_arrays
 from isomodels._formula.scope import capture_context
-from isomodels._inference.cov_options import read_errors
-from isomodels._inference.covariance import Errors
+from isomodels._inference.errors import Errors, read_errors, restore_errors
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.identification import absorbed_columns
 from isomodels._inference.linearisation import Linearisation
@@ -260,13 +259,12 @@ class IsoModel(Model):
     def _restore(
         self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
     ) -> IsoResults:
-        groups = tuple(codes.astype(np.intp) for codes in arrays.get("groups", ()))
-        if groups and len(groups[0]) != len(self._sample.y):
+        errors = restore_errors(meta["errors"], arrays)
+        if errors.groups and len(errors.groups[0]) != len(self._sample.y):
             raise ValueError(
                 "The saved formula now keeps other rows than it was fitted on, so the saved "
                 "clusters don't line up with them. Fit the model again from the data."
             )
-        errors = Errors(groups=groups, lag_weights=arrays.get("lag_weights"), **meta["errors"])
         return IsoResults(self, self._solve(errors, meta["debias"], dict(meta["limits"])))
 
 

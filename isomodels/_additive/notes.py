@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._additive.fitted import Fitted
-from isomodels._inference.covariance import has_no_variance
 from isomodels._linalg.ordering import position
 from isomodels._linalg.projection import Projector
 from isomodels._types import Floats
@@ -42,7 +41,7 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
             "no standard error; conf_int(method='lr') still bounds it on one side."
         )
         found.append((message, "PerfectSeparationWarning"))
-    elif has_no_variance(estimate.optimum, estimate.errors):
+    elif estimate.errors.has_no_variance(estimate.optimum.row_scores):
         message = (
             "The fit leaves no residual degrees of freedom, so the standard errors are NaN. Use "
             "more rows or fewer terms, or smooth=True."

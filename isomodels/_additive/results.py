@@ -76,22 +76,14 @@ class IsoResults(Results, FitStatistics):
 
     def _record(self) -> Record:
         estimate = self._fitted.estimate
-        errors = estimate.errors
-        settings = ("kind", "use_correction", "df_correction", "use_t")
-        meta = {
-            "errors": {name: getattr(errors, name) for name in settings},
-            "debias": estimate.debiased,
-            "limits": self._fitted.limits,
-        }
-        arrays: dict[str, Any] = {
+        errors, arrays = estimate.errors.to_record()
+        meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
+        arrays = {
             "params": self._coefficients,
             "bse": self.bse.to_numpy(),
             "fittedvalues": self.fittedvalues.to_numpy(),
+            **arrays,
         }
-        if errors.groups:
-            arrays["groups"] = np.array(errors.groups, dtype=np.int64)
-        if errors.lag_weights is not None:
-            arrays["lag_weights"] = errors.lag_weights
         return meta, arrays
 
     @property

@@ -28,12 +28,6 @@ def _shape_rows(
     return rows
 
 
-def _covariance(results: FitStatistics) -> str:
-    errors = results._fitted.estimate.errors
-    sizes = " and ".join(f"{group.max() + 1:,}" for group in errors.groups)
-    return f"{errors.kind} ({sizes})" if sizes else errors.kind
-
-
 def summary_content(
     results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
 ) -> Content:
@@ -47,7 +41,7 @@ def summary_content(
         ("No. Observations", count(results.nobs)),
         ("Df Residuals", count(results.df_resid)),
         ("Df Model", count(results.df_model)),
-        ("Covariance Type", _covariance(results)),
+        ("Covariance Type", results._fitted.estimate.errors.label),
     ]
     explained = [("R-squared", results.rsquared), ("Adj. R-squared", results.rsquared_adj)]
     if not least_squares:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._inference.covariance import has_no_variance, meat, score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.projection import Projector
@@ -46,15 +45,15 @@ class JointModel:
         self._projector = Projector(bases, linear.weight, fit.problem.x)
         span, shares = self._projector.span, fit.finite_weight / (fit.finite_weight.sum() or 1.0)
         self._centre, self._means = shares @ fit.problem.x, [sum_onto(own, shares) for own in bases]
-        if not self._projector.dense or has_no_variance(linear, errors):
+        if not self._projector.dense or errors.has_no_variance(linear.row_scores):
             return
         self._gram = span.gram(linear.weight)
         if not errors.robust:
             self._meat = linear.scale * self._gram
         elif errors.dependent:
-            self._meat = meat(linear, errors, span.apply(np.eye(span.size)))
+            self._meat = errors.meat(linear.row_scores, span.apply(np.eye(span.size)))
         else:
-            self._meat = span.gram(score_variances(linear, errors))
+            self._meat = span.gram(errors.row_variances(linear.row_scores))
 
     def _columns(self, place: int, points: Points) -> Floats:
         """Return the weight of each of a curve's coefficients in its value at each point."""
@@ -96,7 +95,7 @@ class JointModel:
     def spreads(self, x: Floats, points: Mapping[int, Points]) -> Spreads:
         """Return the spreads of `x @ coef` plus some centred curves, each at its points."""
         estimate, none = self._estimate, np.zeros(len(x))
-        if has_no_variance(estimate.reported, estimate.errors):
+        if estimate.errors.has_no_variance(estimate.reported.row_scores):
             return Spreads(none + np.nan, none, none)
         if not self._projector.dense:
             if any(estimate.fit.problem.cones[place].parametric for place in points):

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._inference.covariance import score_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
 from isomodels._inference.refit import checked
@@ -127,7 +126,8 @@ class Arm:
     @cached_property
     def _variances(self) -> Floats:
         estimate = self._estimate
-        return self._running(score_variances(estimate.reported, estimate.errors)[self._rows])
+        variances = estimate.errors.row_variances(estimate.reported.row_scores)
+        return self._running(variances[self._rows])
 
     def dispersion(self, lo: int, hi: int) -> float:
         """Return the dispersion at a place: the model's, or under robust errors a local one."""

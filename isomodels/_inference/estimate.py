@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._inference.covariance import Covariance, Errors, covariance
-from isomodels._inference.linearisation import Influence, Linearisation
+from isomodels._inference.covariance import Covariance, Influence, sandwich
+from isomodels._inference.errors import Errors
+from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.other_directions import fits_in_other_directions
+from isomodels._inference.predictor import Predictor
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Points
@@ -31,15 +33,19 @@ class Estimate:
     @classmethod
     def build(cls, optimum: Linearisation, errors: Errors, *, debias: bool) -> Estimate:
         """Debias if asked to, and work out the covariance."""
-        reported = Linearisation(debiased_fit(optimum)) if debias else optimum
-        influence = optimum.orthogonal if debias else optimum.plain
-        assumed = errors
-        if errors.kind == "smooth" and debias:
-            # Cheng's variance is the plain estimate's. The debiased one is built on Xs already.
-            assumed = replace(errors, kind="nonrobust")
-        elif errors.kind == "smooth":
-            influence = optimum.influence(optimum.x_smooth)
-        cov = covariance(optimum, assumed, influence)
+        if debias:
+            reported = Linearisation(debiased_fit(optimum))
+            return cls.assemble(optimum, reported, errors.after_debiasing(), optimum.orthogonal)
+        if errors.projects_out_splines:
+            return cls.assemble(optimum, optimum, errors, optimum.influence(optimum.x_smooth))
+        return cls.assemble(optimum, optimum, errors, optimum.plain)
+
+    @classmethod
+    def assemble(
+        cls, optimum: Linearisation, reported: Linearisation, errors: Errors, influence: Influence
+    ) -> Estimate:
+        """Work out the covariance of any estimator, from its influence and the optimum's scores."""
+        cov = sandwich(optimum.row_scores, errors, influence)
         return cls(optimum, reported, errors, influence, cov, *reported.fit.centred())
 
     @cached_property
@@ -60,44 +66,20 @@ class Estimate:
     @property
     def df(self) -> float | None:
         """The degrees of freedom of t and F references, or None for normal ones."""
-        return self.errors.reference_df(self.reported)
+        return self.errors.reference_df(self.reported.row_scores)
 
-    def node_values(self, place: int) -> Floats:
+    @cached_property
+    def predictor(self) -> Predictor:
+        """The linear predictor as a function of new rows. It holds none of the fitted ones."""
+        return Predictor.of(self.fit, self.coef, self.curves)
+
+    def node_values(self, term_index: int) -> Floats:
         """Return a centred curve at its nodes, with its infinite ends."""
-        infinite_ends = self.fit.infinite_ends[place]
-        return np.where(infinite_ends == 0, self.curves[place], np.copysign(np.inf, infinite_ends))
+        return self.predictor.curves[term_index].values
 
-    def curve(self, place: int, points: Points, *, interpolate: bool = False) -> Floats:
+    def curve(self, term_index: int, points: Points, *, interpolate: bool = False) -> Floats:
         """Return a centred curve at some points; NaN where the data say nothing."""
-        return self._evaluate(place, self.node_values(place), points, interpolate)
-
-    def _evaluate(self, place: int, values: Floats, points: Points, interpolate: bool) -> Floats:
-        cone = self.fit.problem.cones[place]
-        seen = ~cone.unseen(points)
-        if seen.all():
-            return cone.evaluate(values, points, interpolate=interpolate)
-        result = np.full(len(points), np.nan)
-        result[seen] = cone.evaluate(values, points.take(seen), interpolate=interpolate)
-        return result
-
-    def predictor(
-        self, x: Floats, points: tuple[Points, ...], *, interpolate: bool = False
-    ) -> Floats:
-        """Return the linear predictor at new rows, less any offset.
-
-        Where curves are infinite in opposite directions the one that ran off first wins, as it did
-        in the fit. If neither did, the data don't decide, and the answer is NaN.
-        """
-        eta, up, down = x @ self.coef, np.zeros(len(x)), np.zeros(len(x))
-        for place, own in enumerate(points):
-            values = self.curve(place, own, interpolate=interpolate)
-            if self.fit.infinite_ends[place].any():
-                ranks = self._evaluate(place, self.fit.infinite_ends[place], own, False)
-                up, down = np.fmax(up, ranks), np.fmax(down, -ranks)
-                values[np.isinf(values)] = 0
-            eta += values
-        endless = np.select([up > down, down > up, up > 0], [np.inf, -np.inf, np.nan], 0.0)
-        return np.asarray(eta + endless)
+        return self.predictor.curves[term_index](points, interpolate=interpolate)
 
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
@@ -112,8 +94,13 @@ class Estimate:
 
 def debiased_fit(optimum: Linearisation) -> Fit:
     """Move the slopes one step along the orthogonal score, and refit the curves there."""
-    fit, problem, n_constant = optimum.fit, optimum.fit.problem, optimum.n_constant
-    slopes = (fit.state.coef + optimum.debiasing_step())[n_constant:]
+    coef = optimum.fit.state.coef + optimum.debiasing_step()
+    return refit_curves(optimum.fit, coef[optimum.n_constant :])
+
+
+def refit_curves(fit: Fit, slopes: Floats) -> Fit:
+    """Return the fit with its slopes held at other values, and the rest fitted again."""
+    problem, n_constant = fit.problem, int(fit.problem.constant)
     # Rows that ran off along a drift stay where they are: a finite step can't bring them back.
     drifted = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
     offset = problem.offset + problem.x[:, n_constant:] @ slopes

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from isomodels._inference.covariance import Influence
+from isomodels._inference.scores import Scores
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.span import cross
@@ -15,16 +16,6 @@ from isomodels._types import Floats
 
 # A combination of unit-variance columns is lost when less than this share of it is left.
 _LOST = 1e-10
-
-
-@dataclass(frozen=True)
-class Influence:
-    """To first order, the coefficients' errors are `(rows @ mix).T @ scores`."""
-
-    rows: Floats
-    mix: Floats
-    # Directions in which the coefficients aren't determined, as columns.
-    lost: Floats
 
 
 class Linearisation:
@@ -47,6 +38,32 @@ class Linearisation:
             self.weight = prior * problem.family.information(eta)
             self.scores = prior * problem.family.derivatives(problem.y, eta)[0]
 
+    def projector(self, bases: list[Basis], x: Floats | None = None) -> Projector:
+        """Return the projection on some bases, and on `x`, that the information defines.
+
+        This and `information` are the only uses of the Hessian. A model whose Hessian isn't
+        diagonal overrides both, and adds its operator and its score residuals to `row_scores`.
+        """
+        return Projector(bases, self.weight, x)
+
+    def information(self, left: Floats, right: Floats) -> Floats:
+        """Return `left.T @ H @ right`, where H is the Hessian in the rows' predictors."""
+        return cross(left, self.weight, right)
+
+    @property
+    def row_scores(self) -> Scores:
+        """The facts from which any kind of covariance is estimated."""
+        return Scores(
+            values=self.scores,
+            weight=self.weight,
+            counts=self.fit.problem.counts,
+            n_obs=self.n_obs,
+            df_resid=self.df_resid,
+            scale=self.scale,
+            scale_is_known=self.df_scale is None,
+            leverages=lambda: self.leverages,
+        )
+
     def with_constant(self, bases: list[Basis]) -> list[Basis]:
         """Return the bases, or the constant if there are none and the model has one."""
         if bases or not (self.n_constant or self.fit.problem.anchors):
@@ -57,7 +74,7 @@ class Linearisation:
     def blocks(self) -> Projector:
         """The projection on B."""
         bases = self.fit.problem.bases(self.fit.state.faces) if self._bases is None else self._bases
-        return Projector(self.with_constant(bases), self.weight)
+        return self.projector(self.with_constant(bases))
 
     def widened_faces(self) -> list[Basis]:
         """Return, on each cone's nodes, a basis that spans the curve of every optimum."""
@@ -87,7 +104,7 @@ class Linearisation:
     @cached_property
     def x_smooth(self) -> Floats:
         """Xs: the columns after projecting out S."""
-        return Projector(self.smooth_bases, self.weight).residuals(self.x)
+        return self.projector(self.smooth_bases).residuals(self.x)
 
     @cached_property
     def x_orthogonal(self) -> Floats:
@@ -145,7 +162,7 @@ class Linearisation:
         if not (total and np.isfinite(instruments[0]).all()):
             return Influence(np.zeros(self.x.shape), np.zeros((size, size)), np.eye(size))
         left, values, right = np.linalg.svd(
-            cross(instruments, self.weight, self.x)[n_constant:, n_constant:]
+            self.information(instruments, self.x)[n_constant:, n_constant:]
         )
         kept = values > _LOST * total
         # The level is the mean predictor over the finite rows, less the columns' part in it.
@@ -199,10 +216,10 @@ class Linearisation:
             return 1.0, np.zeros(self.x.shape[1])
         centred = self.x - self.weight @ self.x / total
         values, vectors = np.linalg.eigh(
-            cross(centred, self.weight, centred)[n_constant:, n_constant:]
+            self.information(centred, centred)[n_constant:, n_constant:]
         )
         root = vectors[:, values > _LOST * total] / np.sqrt(values[values > _LOST * total])
-        kept = cross(left, self.weight, left)[n_constant:, n_constant:]
+        kept = self.information(left, left)[n_constant:, n_constant:]
         shares, combinations = np.linalg.eigh(root.T @ kept @ root)
         if not len(shares):
             return 1.0, np.zeros(self.x.shape[1])

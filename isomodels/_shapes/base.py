@@ -15,7 +15,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto
+from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto, width
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 
@@ -149,6 +149,12 @@ class Cone(ABC, Generic[F]):
         part = copy(self)
         object.__setattr__(part, "rows", compose(Blocks(rows, 0), self.rows))
         return part
+
+    def without_rows(self) -> Self:
+        """Return the cone with its nodes alone, good only for reading a curve at new points."""
+        bare = copy(self)
+        object.__setattr__(bare, "rows", Blocks(np.zeros(0, dtype=np.intp), width(self.rows)))
+        return bare
 
     def unseen(self, points: Points) -> Mask:
         """Mark the points at a level or in a group that the data say nothing about."""

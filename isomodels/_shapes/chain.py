@@ -156,6 +156,11 @@ class Chain(Cone[Steps]):
         blocks = Blocks(codes[:-1], len(nodes))
         return replace(self, levels=self.levels[nodes], rows=blocks, top=int(codes[-1]))
 
+    def without_rows(self) -> Chain:
+        # A peak may lie beyond the data, so two labels stay to mark their range.
+        ends = np.array([self.rows.labels.min(), self.rows.labels.max()])
+        return replace(self, rows=Blocks(ends, len(self.levels)))
+
     def pinned_at(self, face: Steps, value: Numbers) -> tuple[Chain, Steps, int]:
         chain, node = self.with_level(value)
         starts = face.starts

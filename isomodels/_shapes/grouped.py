@@ -154,6 +154,10 @@ class Grouped(Cone[Faces]):
         stretch = self.parts[place].stretch(own_label)
         return replace(stretch, rows=self.members[place][stretch.rows])
 
+    def without_rows(self) -> Grouped:
+        parts = tuple(part.without_rows() for part in self.parts)
+        return replace(super().without_rows(), members=(), parts=parts)
+
     def unseen(self, points: Points) -> Mask:
         assert points.group is not None
         return ~np.isin(points.group, self.groups)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isomodels._inference.covariance import Covariance, Errors
+from isomodels._inference.covariance import involves
+from isomodels._inference.errors import Errors
 from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.resample import ReplicateFailed, basic_intervals, replicate
@@ -55,7 +56,7 @@ def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
     if not fit.converged:
         raise ReplicateFailed("the fit did not converge")
     lost = (linear.orthogonal if plan.debias else linear.plain).lost
-    if Covariance(np.zeros(0), lost).undetermined(plan.rows).any():
+    if involves(plan.rows, lost).any():
         raise ReplicateFailed("the resample doesn't determine a coefficient")
     # The intercept is the level over the original rows, whichever of them were drawn.
     original = replace(fit.problem, weight=plan.fit.finite_weight)

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from isomodels._inference.covariance import cluster_sums
 from isomodels._inference.el_dual import el_statistic
+from isomodels._inference.errors import cluster_sums
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, tail_chance, two_sided
 from isomodels._inference.invert import invert

@@ -13,7 +13,7 @@ import numpy as np
 
 from isomodels._additive.hypotheses.bootstrap import canonical_clusters
 from isomodels._families.gaussian import GAUSSIAN
-from isomodels._inference.covariance import Errors
+from isomodels._inference.errors import Errors
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.resample import ReplicateFailed, check_resampling, replicate
@@ -141,7 +141,7 @@ def _flattened(fit: Fit, place: int) -> Floats:
 def term_test(sample: Sample, errors: Errors, place: int, null: str, **resampling: int) -> Outcome:
     """Test that a term is flat, or linear, or that it has its shape."""
     check_resampling(**resampling)
-    order = np.arange(len(sample.y)) if errors.kind == "HAC" else sample.canonical_order()
+    order = np.arange(len(sample.y)) if errors.serial else sample.canonical_order()
     clusters = canonical_clusters(errors, order)
     sample, rows = sample.repeated(order)
     pair = _pair(sample, place, null)

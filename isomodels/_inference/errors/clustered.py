@@ -1,0 +1,80 @@
+"""The covariance for rows that are correlated within clusters, one way or two."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from isomodels._design import Design
+from isomodels._inference.errors.independent import HC3
+from isomodels._inference.scores import Columns, Scores, product
+from isomodels._linalg.bases import Blocks, as_sparse
+from isomodels._linalg.ordering import distinct
+from isomodels._types import Floats, Ints
+
+
+def count_clusters(codes: Ints) -> int:
+    """Return the number of clusters, given codes that run from 0 without gaps."""
+    return int(codes.max()) + 1
+
+
+def cluster_sums(columns: Any, codes: Ints) -> Any:
+    """Add up the rows of each cluster. Sparse columns give sparse sums."""
+    membership = as_sparse(Blocks(codes, count_clusters(codes)))
+    return membership.T @ columns
+
+
+def read_clusters(groups: Any, design: Design, live: Ints | slice) -> tuple[Ints, ...]:
+    """Return codes for each set of clusters, on the design's rows that have weight."""
+    if groups is None:
+        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': ...}: a name or labels.")
+    sets = tuple(np.unique(codes[live], return_inverse=True)[1] for codes in design.groups(groups))
+    if not all(codes.any() for codes in sets):
+        raise ValueError("groups has only one cluster. Give finer groups, or use cov_type='HC1'.")
+    return sets
+
+
+class Clustered(HC3):
+    """Scores are summed within clusters; with two sets, as in Cameron, Gelbach and Miller (2011).
+
+    A single row's variance, where one is wanted, is that of HC3.
+    """
+
+    kind = "cluster"
+    keywords = ("groups", "use_correction", "df_correction")
+    dependent = True
+
+    @classmethod
+    def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
+        return cls(groups=read_clusters(options.get("groups"), design, live), use_correction=True)
+
+    @property
+    def label(self) -> str:
+        sizes = " and ".join(f"{count_clusters(codes):,}" for codes in self.groups)
+        return f"{self.kind} ({sizes})"
+
+    def meat(self, scores: Scores, columns: Columns) -> Floats:
+        contributions = scores.contributions(columns)
+        total = sum(self._one_way(scores, contributions, codes) for codes in self.groups)
+        if len(self.groups) == 2:
+            # Pairs of rows that share both of their clusters have been counted twice.
+            first, second = self.groups
+            cells = distinct(first * count_clusters(second) + second)[1]
+            total = total - self._one_way(scores, contributions, cells)
+        return np.asarray(total)
+
+    def _one_way(self, scores: Scores, contributions: Columns, codes: Ints) -> Floats:
+        sums = cluster_sums(contributions, codes)
+        meat = product(sums, sums)
+        if self.use_correction:
+            n_clusters = count_clusters(codes)
+            meat *= n_clusters / (n_clusters - 1)
+            meat *= (scores.n_obs - 1) / (scores.df_resid + self.n_nested)
+        return meat
+
+    def _degrees_of_freedom(self, scores: Scores) -> float:
+        if not self.df_correction:
+            return scores.df_resid
+        return float(min(map(count_clusters, self.groups)) - 1)

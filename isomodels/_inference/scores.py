@@ -1,0 +1,81 @@
+"""The plain facts about a fit from which every kind of covariance is estimated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._linalg.span import cross
+from isomodels._types import Floats
+
+# A tall matrix with one row for each row of the data.
+Columns: TypeAlias = Floats | sparse.csr_array
+
+
+def scale_rows(columns: Columns, factors: Floats) -> Columns:
+    """Multiply each row by its factor, and keep a sparse matrix sparse."""
+    if isinstance(columns, np.ndarray):
+        return columns * factors[:, None]
+    return sparse.csr_array(sparse.diags_array(factors) @ columns)
+
+
+def product(left: Columns, right: Columns) -> Floats:
+    """Return `left.T @ right` as a dense matrix."""
+    result = left.T @ right
+    return np.asarray(result if isinstance(result, np.ndarray) else result.toarray())
+
+
+def weighted_square(columns: Columns, weight: Floats) -> Floats:
+    """Return `columns.T @ diag(weight) @ columns` as a dense matrix."""
+    if isinstance(columns, np.ndarray):
+        return cross(columns, weight, columns)
+    return product(columns, scale_rows(columns, weight))
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The score of each row's linear predictor, with what is needed to estimate its variance.
+
+    An estimator sets `columns.T @ values` to zero, for columns of its own choice.
+    """
+
+    # The slope of the log-likelihood in each row's predictor, at unit scale, with its weights.
+    values: Floats
+    # The working weights. By the model, the variance of a row's score is `scale * weight`.
+    weight: Floats
+    # How many observations each row stands for, and their total.
+    counts: Floats
+    n_obs: float
+    df_resid: float
+    scale: float
+    # Whether the family fixes the scale, so that no residuals are needed to estimate it.
+    scale_is_known: bool
+    # Returns the diagonal of the hat matrix. Only HC2 and HC3 ask, since it is costly.
+    leverages: Callable[[], Floats]
+    # Where the likelihood ties the rows together, as Cox's does, this multiplies columns by the
+    # whole Hessian, which then takes the place of `weight`.
+    hessian: Callable[[Columns], Columns] | None = None
+    # Such a model also says how each row contributes to `columns.T @ values`.
+    score_residuals: Callable[[Columns], Columns] | None = None
+
+    def contributions(self, columns: Columns) -> Columns:
+        """Return each row's contribution to the score of each column."""
+        if self.score_residuals is not None:
+            return self.score_residuals(columns)
+        return scale_rows(columns, self.values)
+
+    def information(self, columns: Columns) -> Floats:
+        """Return the covariance that the model gives the columns' scores, at unit scale."""
+        if self.hessian is not None:
+            return product(columns, self.hessian(columns))
+        return weighted_square(columns, self.weight)
+
+    def outer_products(self, columns: Columns, factors: Floats) -> Floats:
+        """Add up the outer products of the rows' contributions, each times its factor."""
+        if self.score_residuals is not None:
+            return weighted_square(self.score_residuals(columns), factors)
+        return weighted_square(columns, self.values**2 * factors)
