@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._additive.model import IsoModel
-from isomodels._design import design_from_record
+from isomodels._design.record import clusters_on_kept_rows, design_from_record
 from isomodels._errors import readable_errors
 from isomodels._formula.scope import capture_context
 from isomodels._results.model import Model
@@ -66,6 +66,8 @@ def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:
     try:
         design_arrays, fit_arrays = _in_folder("design/", arrays), _in_folder("fit/", arrays)
         design, same_design = design_from_record(meta["design"], design_arrays, context)
+        if not same_design and "groups" in fit_arrays:
+            fit_arrays["groups"] = clusters_on_kept_rows(design, fit_arrays["groups"])
         model = _KINDS[meta["kind"]]._from_design(design)
         results = model._restore(meta["fit"], fit_arrays, same_design=same_design)
         if same_design:

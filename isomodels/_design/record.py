@@ -8,14 +8,17 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from isomodels._design.build import compute_design
 from isomodels._design.design import Design
 from isomodels._design.source import Source
+from isomodels._design.unused import used_source
+from isomodels._frames.columns import floats
 from isomodels._frames.table import Table
 from isomodels._messages import listed
 from isomodels._storage.archive import Record
-from isomodels._types import Floats
+from isomodels._types import Floats, Ints
 
 _PROBE_ROWS = 200
 # Another machine may round a function such as exp differently.
@@ -25,7 +28,7 @@ _LIBRARIES = {"numpy", "scipy", "pandas", "patsy", "formulaic", *sys.stdlib_modu
 
 def design_to_record(design: Design) -> Record:
     """Return the description and the arrays from which `design_from_record` rebuilds a design."""
-    meta, arrays = design._source.to_record()
+    meta, arrays = used_source(design).to_record()
     return {**meta, "exog_names": list(design.exog_names)}, {**arrays, "probe": _probe(design)}
 
 
@@ -34,8 +37,8 @@ def design_from_record(
 ) -> tuple[Design, bool]:
     """Rebuild a design by running its formula again, and tell whether it is the one that was saved.
 
-    Where it differs and the formula runs code of the user's, that code is taken to be the wrong
-    one, and is refused. Otherwise this package or a library now reads the formula differently.
+    Where a part that differs runs code of the user's, that code is taken to be the wrong one, and
+    is refused. Otherwise this package or a library now reads the formula differently.
     """
     try:
         source = Source.from_record(meta, arrays, context)
@@ -43,14 +46,39 @@ def design_from_record(
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"The saved model's data are damaged ({error!r:.200}).") from error
     design = compute_design(source, Table({}), "drop")
-    unchanged = list(design.exog_names) == saved_names and _agree(_probe(design), saved_probe)
-    suspects = [name for name, value in source.constants.items() if _is_users_code(value)]
-    if suspects and not unchanged:
+    changed = _changed_parts(design, saved_names, saved_probe)
+    suspects = [
+        name
+        for name, value in source.constants.items()
+        if _is_users_code(value) and any(name in part for part in changed)
+    ]
+    if suspects:
         raise ValueError(
             "The saved formula no longer gives the values that it was fitted on. Has "
             f"{listed(suspects)} changed? Load it with the code that it was fitted with."
         )
-    return design, unchanged
+    return design, not changed
+
+
+def clusters_on_kept_rows(design: Design, groups: Ints) -> Ints:
+    """Return saved cluster codes, one row for each way, on the rows that a rebuilt design fits.
+
+    The first release kept a row whose gap a comparison hid, as in ``I(lag(x) > 0)``. Its codes
+    then cover every row with complete inputs and some weight, of which the design keeps fewer.
+    """
+    source = design._source
+    all_rows = np.arange(len(source.rows.index))
+    selected = all_rows if source.rows.positions is None else source.rows.positions
+    inputs = [*source.columns.values(), *source.extras.values()]
+    gaps = np.column_stack([pd.isna(column) for column in inputs])
+    weighted = np.ones(len(selected), dtype=bool)
+    for option in source.extras.keys() & {"weights", "freq_weights"}:
+        weighted &= floats(source.extras[option]) != 0
+    coded = selected[weighted & ~gaps.any(axis=1)]
+    if len(coded) != groups.shape[1] or design._kept.positions is None:
+        return groups
+    still_kept = groups[:, np.isin(coded, design._kept.positions)]
+    return np.array([np.unique(codes, return_inverse=True)[1] for codes in still_kept])
 
 
 def _probe(design: Design) -> Floats:
@@ -61,11 +89,20 @@ def _probe(design: Design) -> Floats:
     return np.column_stack([design.endog[rows], design.exog[rows], *variables])
 
 
-def _agree(probe: Floats, saved: Floats) -> bool:
-    if probe.shape != saved.shape:
-        return False
-    column_sizes = np.abs(saved).max(axis=0)
-    return bool(np.allclose(probe, saved, rtol=0, atol=_ROUNDING * column_sizes))
+def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) -> list[str]:
+    """Return the text of the parts of the formula whose values are not the saved ones."""
+    probe = _probe(design)
+    if list(design.exog_names) != saved_names or probe.shape != saved_probe.shape:
+        return [design.formula or design.endog_name]
+    curves = zip(design.terms, design.points, strict=True)
+    parts = [design.endog_name, *design.exog_names]
+    parts += [term.name for term, points in curves for _ in points.columns]
+    margins = _ROUNDING * np.abs(saved_probe).max(axis=0)
+    agrees = np.isclose(probe, saved_probe, rtol=0, atol=margins).all(axis=0)
+    changed = [parts[column] for column in np.flatnonzero(~agrees)]
+    # A curve's name leaves out its options, among which `by` may call a function.
+    calls = design._source.formula.shapes
+    return changed + [call.by.text for call in calls if call.by and call.name in changed]
 
 
 def _is_users_code(value: Any) -> bool:

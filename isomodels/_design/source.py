@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from isomodels._design.unused import without_other_labels, without_unused_categories
 from isomodels._families.base import Family
 from isomodels._families.choice import find_family
 from isomodels._formula.parsing import Formula, read_formula
@@ -34,15 +33,13 @@ class Source:
     def to_record(self) -> tuple[dict[str, Any], Arrays]:
         """Return a description that JSON can hold, and the arrays that it names."""
         encoder = Encoder()
-        rows = (without_other_labels(self.rows), self.rows.labelled, self.rows.positions)
-        columns = {
-            name: without_unused_categories(column, name, self.formula)
-            for name, column in self.columns.items()
-        }
+        rows = (self.rows.index, self.rows.labelled, self.rows.positions)
         meta = {
             "formula": self.formula.recipe,
             "rows": encoder.encode_data(rows, "the data's index"),
-            "columns": {name: encoder.encode_data(data, name) for name, data in columns.items()},
+            "columns": {
+                name: encoder.encode_data(data, name) for name, data in self.columns.items()
+            },
             "constants": {
                 name: encoder.encode_variable(value) for name, value in self.constants.items()
             },

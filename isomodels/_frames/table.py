@@ -69,7 +69,11 @@ class Selection:
         labels = self.labels
         if index.equals(labels):
             return None
-        if not (index.is_unique and self.index.is_unique):
+        # Only the selected rows' labels count, since a loaded model no longer has the others.
+        same_length = len(index) == len(self.index)
+        if same_length and self.positions is not None and index[self.positions].equals(labels):
+            return self.positions
+        if not (index.is_unique and labels.is_unique):
             problem = "repeated labels make the match ambiguous"
         elif index.nlevels != labels.nlevels:
             problem = "they have different numbers of levels"

@@ -1,16 +1,24 @@
 """Files of format 1, which every later version must open. Never write them again.
 
-`save` wrote each under pandas 3.1, for the formula that its test states. The numbers for cars are
-those of a conic solver. The others are what the fits gave before they were saved.
+`save` wrote each under pandas 3.1, for the formula that its test or `format1/write_pinned.py`
+states. The numbers for cars are those of a conic solver. The others are what the fits gave before
+they were saved. Loading fits a model again, so these files freeze every default that it relies on.
 """
 
+import json
+import runpy
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import isomodels as im
 
 FOLDER = Path(__file__).with_name("format1")
+PINNED = json.loads((FOLDER / "pinned.json").read_text())
+WRITER = runpy.run_path(str(FOLDER / "write_pinned.py"))
 
 
 def test_least_squares():
@@ -44,3 +52,26 @@ def test_single_index():
     assert (res.cov_type, res.ssr) == ("sandwich", pytest.approx(2876.72693))
     assert res.predict({"year": 80, "weight": 2500}).item() == pytest.approx(30.0222222)
     assert "efficient score" in res.summary().as_text()
+
+
+@pytest.mark.parametrize("name", PINNED)
+def test_a_file_of_the_first_release_keeps_its_numbers(name):
+    res = im.load(FOLDER / "pinned" / f"{name}.isomodel")
+    numbers = WRITER["numbers"](res)
+    for key, expected in PINNED[name].items():
+        assert numbers[key] == pytest.approx(expected, rel=1e-6, abs=1e-9, nan_ok=True), key
+    assert res.model.endog_names in res.summary().as_text()
+
+
+def test_a_formula_that_the_first_release_misread_opens_as_todays_fit():
+    with warnings.catch_warnings(action="ignore", category=EstimationWarning):
+        fits = dict(WRITER["mended_fits"]())
+    for name, expected in fits.items():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            res = im.load(FOLDER / "mended" / f"{name}.isomodel")
+        assert res.params.tolist() == pytest.approx(expected.params.tolist()), name
+        assert res.bse.tolist() == pytest.approx(expected.bse.tolist(), nan_ok=True), name
+        with np.load(FOLDER / "mended" / f"{name}.isomodel") as saved:
+            moved = not np.allclose(saved["fit/params"], res.params, rtol=1e-6, atol=0)
+        warned = any("no longer gives the values" in str(item.message) for item in caught)
+        assert warned == moved, name
