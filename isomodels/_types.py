@@ -21,7 +21,8 @@ Direction = bool | Literal["auto"] | None
 class ShapeSpec:
     """What a shape term asks for, with every label already turned into a number."""
 
-    kind: Literal["iso", "convex", "concave"] = "iso"
+    # The shape's name in the registry.
+    kind: str = "iso"
     # One entry for each variable. None is for curvature without a direction.
     increasing: tuple[Direction, ...] = (True,)
     # A partial order as (lower, higher) codes of the variable's levels, free of cycles.
@@ -29,6 +30,8 @@ class ShapeSpec:
     peak: float | int | None = None
     smooth: bool = False
     df: int | None = None
+    # The options that belong to this shape alone, as (name, value) pairs.
+    settings: tuple[tuple[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from isomodels._frames.columns import Series, clean, is_polars, is_scalar, take
 from isomodels._frames.table import Table
 from isomodels._messages import MAX_NAMES, listed, shown
 from isomodels._options import check_choice, check_count
+from isomodels._shapes import SHAPES
 from isomodels._types import Direction, Mask, Points, ShapeSpec
 
 OPTIONS = ("increasing", "order", "by", "peak", "smooth", "df", "link")
@@ -85,11 +86,12 @@ def split_rows(values: Any, names: Sequence[str], what: str) -> dict[str, Any]:
 
 def check_keywords(call: ShapeCall) -> None:
     """Refuse an option that no shape term has."""
+    known = (*OPTIONS, *SHAPES[call.kind].settings)
     for option in call.options:
-        if option not in OPTIONS:
+        if option not in known:
             raise TypeError(
                 f"{call.name} got an unexpected keyword {option!r}. The options are "
-                f"{', '.join(OPTIONS)}."
+                f"{', '.join(known)}."
             )
 
 
@@ -138,12 +140,15 @@ def _check_combination(call: ShapeCall, options: Mapping[str, Any]) -> None:
     smooth = _plain(options.get("smooth", False))
     check_choice(f"smooth in {call.name}", smooth, (True, False))
     given = [key for key in ("order", "peak", "df") if options.get(key) is not None]
-    if call.kind != "iso":
-        if len(call.variables) > 1:
-            raise ValueError(f"{call.name} takes one variable. Give each a term of its own.")
-        for key in {"order", "peak"}.intersection(given):
-            raise ValueError(f"{key}= applies to iso() only, not to {call.name}.")
-    given += ["smooth"] * smooth + ["by"] * (call.by is not None)
+    given += ["smooth"] * bool(smooth)
+    shape = SHAPES[call.kind]
+    if len(call.variables) > 1 and not shape.multivariate:
+        raise ValueError(f"{call.name} takes one variable. Give each a term of its own.")
+    for key in given:
+        if key not in shape.options:
+            takers = ", ".join(f"{name}()" for name in SHAPES if key in SHAPES[name].options)
+            raise ValueError(f"{key}= applies to {takers} only, not to {call.name}.")
+    given += ["by"] * (call.by is not None)
     if len(call.variables) > 1 and given:
         hint = " Use ordered Categoricals for levels." if given[0] == "order" else ""
         raise ValueError(f"{given[0]}= needs a term with one variable, not {call.name}.{hint}")
@@ -158,14 +163,14 @@ def _check_combination(call: ShapeCall, options: Mapping[str, Any]) -> None:
 def _spec(
     call: ShapeCall, options: Mapping[str, Any], first: Variable, pairs: _Pairs | None
 ) -> ShapeSpec:
-    name, monotone = call.name, call.kind == "iso"
-    choices: tuple[Direction, ...] = (True, False, "auto") if monotone else (None, True, False)
-    given = options.get("increasing", choices[0])
-    increasing = tuple(directions(given, len(call.variables), choices, name))
+    name, shape = call.name, SHAPES[call.kind]
+    given = options.get("increasing", shape.directions[0])
+    increasing = tuple(directions(given, len(call.variables), shape.directions, name))
     smooth = bool(options.get("smooth", False))
-    if (smooth or not monotone) and first.kind in ("level", "boolean"):
+    if (smooth or shape.needs_distances) and first.kind in ("level", "boolean"):
+        what = name if shape.needs_distances else f"smooth={options['smooth']!r} in {name}"
         raise ValueError(
-            f"{'smooth=True in ' if monotone else ''}{name} needs numbers or dates, but "
+            f"{what} needs numbers or dates, but "
             f"{first.name!r} holds {first.kind}s, which have no distances. Use a plain iso()."
         )
     peak = options.get("peak")
@@ -182,8 +187,9 @@ def _spec(
             )
         peak = _peak(peak, first, name)
     df = None if options.get("df") is None else int(options["df"])
-    kind = cast(Literal["iso", "convex", "concave"], call.kind)
-    return ShapeSpec(kind, increasing, pairs, peak, smooth, df)
+    readers = shape.settings.items()
+    settings = tuple((key, read(_plain(options[key]))) for key, read in readers if key in options)
+    return ShapeSpec(call.kind, increasing, pairs, peak, smooth, df, settings)
 
 
 def _peak(peak: Any, variable: Variable, term: str) -> float | int:

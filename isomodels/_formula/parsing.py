@@ -16,8 +16,7 @@ from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet
 
 from isomodels._messages import quote
-
-SHAPES = ("iso", "convex", "concave")
+from isomodels._shapes import SHAPES
 
 _QUOTED = re.compile(
     r"""(?P<text>(?:\b[rbfuRBFU]{1,2})?(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'))"""

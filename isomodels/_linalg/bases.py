@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats, Ints, Numbers
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,12 @@ def as_sparse(basis: Basis) -> sparse.csr_array:
     rows = len(basis.labels)
     parts = np.ones(rows), basis.labels, np.arange(rows + 1)
     return sparse.csr_array(parts, shape=(rows, basis.size))
+
+
+def sparse_rows(entries: Floats, columns: Numbers, size: int) -> sparse.csr_array:
+    """Return the matrix of `size` columns whose every row has the same number of entries."""
+    starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=columns.dtype)
+    return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape=(len(entries), size))
 
 
 def compose(outer: Basis, inner: Basis) -> Basis:

@@ -1,4 +1,7 @@
-"""Shapes as convex cones: one file for each, and here the choice among them."""
+"""Shapes as convex cones, one file for each, and the registry of those that a formula may call.
+
+A new shape is a file that defines a `Shape`, and an entry in `SHAPES` below.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from isomodels._shapes.base import Cone
-from isomodels._shapes.chain import Chain
-from isomodels._shapes.convex import Convex
+from isomodels._shapes.curvature import CONCAVE, CONVEX
 from isomodels._shapes.grouped import Grouped
-from isomodels._shapes.partial import PartialOrder
-from isomodels._shapes.spline import Spline, default_df
-from isomodels._shapes.surface import Surface
-from isomodels._types import Floats, Points, ShapeSpec
+from isomodels._shapes.monotone import ISO
+from isomodels._types import Floats, Ints, Points, ShapeSpec
+
+SHAPES = {shape.name: shape for shape in (ISO, CONVEX, CONCAVE)}
 
 
 def directions(spec: ShapeSpec) -> list[ShapeSpec]:
@@ -26,19 +28,14 @@ def directions(spec: ShapeSpec) -> list[ShapeSpec]:
 
 def build_cone(spec: ShapeSpec, points: Points, counts: Floats) -> Cone[Any]:
     """Return the cone of a term whose directions are settled; each row stands for `counts`."""
-    if points.group is not None:
-        return Grouped.build(points, lambda own, rows: build_cone(spec, own, counts[rows]))
-    values, direction = points.columns[0], spec.increasing[0]
-    if len(points.columns) > 1:
-        return Surface.build(points, tuple(map(bool, spec.increasing)))
-    if spec.pairs is not None:
-        return PartialOrder.build(values, spec.pairs, increasing=bool(direction))
-    if spec.smooth:
-        return Spline.build(values, spec, spec.df or default_df(counts.sum()))
-    if spec.kind == "iso":
-        return Chain.build(values, increasing=bool(direction), peak=spec.peak)
-    increasing = None if direction is None else bool(direction)
-    return Convex.build(values, convex=spec.kind == "convex", increasing=increasing)
+    build = SHAPES[spec.kind].build
+    if points.group is None:
+        return build(spec, points, counts)
+
+    def build_group(group_points: Points, rows: Ints) -> Cone[Any]:
+        return build(spec, group_points, counts[rows])
+
+    return Grouped.build(points, build_group)
 
 
 def flat_cone(points: Points) -> Cone[Any]:
@@ -49,6 +46,9 @@ def flat_cone(points: Points) -> Cone[Any]:
 
 def line_cones(spec: ShapeSpec, points: Points, variable: int) -> tuple[Cone[Any], ...]:
     """Return the lines in one of a term's variables that have its shape, in each open direction."""
-    line = replace(spec, increasing=(spec.increasing[variable],), smooth=True, df=1)
-    own = replace(points, columns=(points.columns[variable],))
-    return tuple(build_cone(settled, own, np.ones(len(points))) for settled in directions(line))
+    direction = spec.increasing[variable]
+    # A line is a spline with one coefficient. Of either slope, it counts as convex.
+    kind = CONVEX.name if direction is None else ISO.name
+    line = ShapeSpec(kind, (direction,), smooth=True, df=1)
+    along = replace(points, columns=(points.columns[variable],))
+    return tuple(build_cone(settled, along, np.ones(len(points))) for settled in directions(line))

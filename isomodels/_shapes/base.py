@@ -19,6 +19,11 @@ from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto, wi
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 
+def positive(weight: Floats) -> Floats:
+    """Return weights with a trace added, so that even an average of rowless nodes is defined."""
+    return np.asarray(weight + (weight.max() or 1.0) * 1e-100)
+
+
 class Face(ABC):
     """A curve, as coefficients on a basis over the nodes. Faces are never changed in place."""
 

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.ordering import count_up_to, difference, distinct
-from isomodels._shapes.base import Cone, Face, Stretch
+from isomodels._shapes.base import Cone, Stretch
 from isomodels._shapes.rank_spline import rank_spline
+from isomodels._shapes.steps import Steps
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
 _LIGHTEST = 1e-14
 _COARSE_STEPS = 64
-_MANY_NODES = 50_000
 
 
 def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
@@ -29,89 +27,27 @@ def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
     return starts, fit.x[starts]
 
 
-@dataclass(frozen=True)
-class Steps(Face):
-    """One value for each run of nodes. Steps at or before node `top` go up, later ones down."""
+def _from_first(marked: Mask) -> Mask:
+    return np.asarray(np.logical_or.accumulate(marked))
 
-    starts: Ints
-    coef: Floats
-    n_nodes: int
-    top: int
 
-    @cached_property
-    def lengths(self) -> Ints:
-        """The number of nodes in each block."""
-        ends = np.empty_like(self.starts)
-        ends[:-1], ends[-1] = self.starts[1:], self.n_nodes
-        return ends - self.starts
+def _up_to_last(marked: Mask) -> Mask:
+    return _from_first(marked[::-1])[::-1]
 
-    @property
-    def basis(self) -> Blocks:
-        return Blocks(np.arange(len(self.starts)).repeat(self.lengths), len(self.starts))
 
-    def values(self) -> Floats:
-        return self.coef.repeat(self.lengths)
+def _lighter_side(weight: Floats, block: Ints, first_pieces: Ints) -> Floats:
+    """Return the weight of the lighter part of its block, were it cut just before each piece.
 
-    def _blocks_of(self, rows: Blocks) -> Iterator[tuple[slice, Ints]]:
-        """Yield runs of rows with their blocks.
-
-        Rows read the nodes in no order, which is quick only while the table fits in the cache.
-        """
-        numbers = np.arange(len(self.starts), dtype=np.min_scalar_type(len(self.starts)))
-        table = numbers.repeat(self.lengths)
-        for start in range(0, len(rows.labels), _MANY_NODES):
-            some = slice(start, start + _MANY_NODES)
-            yield some, table.take(rows.labels[some]).astype(np.intp)
-
-    def basis_on(self, rows: Basis) -> Basis:
-        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
-            return super().basis_on(rows)
-        labels = np.empty_like(rows.labels)
-        for some, blocks in self._blocks_of(rows):
-            labels[some] = blocks
-        return Blocks(labels, len(self.starts))
-
-    def add_to(self, eta: Floats, rows: Basis) -> None:
-        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
-            super().add_to(eta, rows)
-            return
-        for some, blocks in self._blocks_of(rows):
-            eta[some] += self.coef.take(blocks)
-
-    def collect(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.starts)
-
-    @property
-    def n_slacks(self) -> int:
-        return len(self.starts) - 1
-
-    def slack(self, coef: Floats) -> Floats:
-        jumps = coef[1:] - coef[:-1]
-        if self.starts[-1] > self.top:
-            jumps[self.starts.searchsorted(self.top, side="right") - 1 :] *= -1
-        return jumps
-
-    def moved(self, coef: Floats) -> Steps:
-        return Steps(self.starts, coef, self.n_nodes, self.top)
-
-    def merged(self, tight: Mask, weight: Floats) -> Steps:
-        kept = np.concatenate([[True], ~tight]).nonzero()[0]
-        weight = weight + (weight.max() or 1.0) * 1e-100
-        coef = np.add.reduceat(weight * self.coef, kept) / np.add.reduceat(weight, kept)
-        return Steps(self.starts[kept], coef, self.n_nodes, self.top)
-
-    def split(self, cuts: Ints) -> Steps:
-        """Return the same curve with further blocks starting at `cuts`."""
-        marked = np.zeros(self.n_nodes, dtype=bool)
-        marked[self.starts] = marked[cuts] = True
-        starts = marked.nonzero()[0]
-        return Steps(starts, self.coef.take(self.block_of(starts)), self.n_nodes, self.top)
-
-    def block_of(self, nodes: Ints) -> Ints:
-        """Return the block that holds each of some sorted nodes."""
-        if len(nodes) < 2000:
-            return self.starts.searchsorted(nodes, side="right") - 1
-        return self.basis.labels.take(nodes)
+    It is zero where no cut can be judged: before a rowless piece, and where rounding decides.
+    """
+    before = weight.cumsum()
+    total = before[-1]
+    before -= weight
+    left = before - before[first_pieces][block]
+    right = np.add.reduceat(weight, first_pieces)[block] - left
+    lighter = np.minimum(left, right)
+    lighter *= (lighter > _LIGHTEST * total) & (weight > 0)
+    return np.asarray(lighter)
 
 
 @dataclass(frozen=True)
@@ -137,8 +73,9 @@ class Chain(Cone[Steps]):
         chain = cls(levels, Blocks(codes, len(levels)), top, rises=increasing)
         if peak is None:
             return chain
-        point = np.array([int(peak) if levels.dtype.kind != "f" and peak == int(peak) else peak])
-        chain, node = chain.with_level(point)
+        # Among integer levels a whole peak stays an integer, so that none past 2**53 are merged.
+        is_whole = levels.dtype.kind != "f" and peak == int(peak)
+        chain, node = chain.with_level(np.array([int(peak) if is_whole else peak]))
         return replace(chain, top=node, turns=True, rises=False)
 
     def with_level(self, value: Numbers) -> tuple[Chain, int]:
@@ -148,7 +85,8 @@ class Chain(Cone[Steps]):
             return self, node
         levels = self.levels.astype(float) if value.dtype.kind == "f" else self.levels
         rows = Blocks(self.rows.labels + (self.rows.labels >= node), len(levels) + 1)
-        top = self.top + (self.top >= node) if self.turns else len(levels) * self.rises
+        end = len(levels) if self.rises else 0
+        top = self.top + (self.top >= node) if self.turns else end
         return replace(self, levels=np.insert(levels, node, value), rows=rows, top=top), node
 
     def on_rows(self, rows: Ints) -> Chain:
@@ -180,21 +118,22 @@ class Chain(Cone[Steps]):
         return Stretch(rows, self.levels[nodes[rows]], rises)
 
     def ramp(self, face: Steps, weight: Floats) -> Floats:
-        middles = weight.cumsum() - weight / 2
-        totals = face.collect(weight)
-        centres = ratio(face.collect(weight * middles), totals)
-        return np.asarray(np.interp(middles, centres[totals > 0], face.coef[totals > 0]))
+        mid_ranks = weight.cumsum() - weight / 2
+        block_weight = face.collect(weight)
+        centres = ratio(face.collect(weight * mid_ranks), block_weight)
+        occupied = block_weight > 0
+        return np.asarray(np.interp(mid_ranks, centres[occupied], face.coef[occupied]))
 
     def open_sides(self, points: Points) -> Mask:
         outside = self.outside(points)
         if len(self.levels) == 1:
             # The rows at a single level are no curve, so nothing is claimed away from it.
             return np.column_stack([outside, outside])
-        last = self.rows.labels.max()
+        first, last = self.rows.labels.min(), self.rows.labels.max()
         above = points.columns[0] > self.levels[last]
         heads_up = (self.stretch_labels(points) == 1) == above
         # A peak beyond the data can be of any height, and so can the curve past it.
-        past_peak = np.where(above, self.top > last, self.top < self.rows.labels.min())
+        past_peak = np.where(above, self.top > last, self.top < first)
         return np.column_stack([outside & ~heads_up, outside & (heads_up | past_peak)])
 
     @property
@@ -213,7 +152,10 @@ class Chain(Cone[Steps]):
         return self.flat().split(cuts[cuts != max(self.top, 1)])
 
     def _gains(self, face: Steps, score: Floats, weight: Floats) -> Floats:
-        """Return the score of a new step after each node but the last, within its block."""
+        """Return the score of a new step after each node but the last, within its block.
+
+        Each block's mean score is taken off first, so one running sum serves all the blocks.
+        """
         mean = ratio(face.collect(score), face.collect(weight))
         gains = mean.repeat(face.lengths)
         gains *= weight
@@ -233,18 +175,15 @@ class Chain(Cone[Steps]):
     def refine(
         self, face: Steps, score: Floats, weight: Floats, least: float
     ) -> tuple[Steps, float]:
+        # The nodes between two possible edges always move together, as one piece.
         gains = self._gains(face, score, weight)
         edges = self._edges(face, gains)
         if len(edges) == len(face.starts):
             return face, 0.0
-        mass, block = np.add.reduceat(weight, edges), face.block_of(edges)
-        first = edges.searchsorted(face.starts)
-        before = mass.cumsum()
-        total = before[-1]
-        before -= mass
-        left = before - before[first][block]
-        lighter = np.minimum(left, np.add.reduceat(mass, first)[block] - left)
-        usable = ((lighter > _LIGHTEST * total) & (mass > 0)).nonzero()[0]
+        piece_weight, block = np.add.reduceat(weight, edges), face.block_of(edges)
+        first_pieces = edges.searchsorted(face.starts)
+        lighter = _lighter_side(piece_weight, block, first_pieces)
+        usable = lighter.nonzero()[0]
         if not len(usable):
             return face, 0.0
         violations = gains[edges[usable] - 1] / np.sqrt(lighter[usable])
@@ -252,38 +191,52 @@ class Chain(Cone[Steps]):
         if violations[worst] <= least:
             return face, float(violations[worst])
 
-        cuts = [edges[usable[worst : worst + 1]]]
+        # The worst cut assures progress, and PAVA proposes the others that go well with it.
+        worst_cut = edges[usable[worst : worst + 1]]
         kept = np.zeros(len(edges), dtype=bool)
-        kept[first] = kept[usable[violations > least]] = True
-        places = kept.nonzero()[0]
-        edges, mass = edges[places], np.add.reduceat(mass, places)
-        target = face.coef[block[places]] + ratio(np.add.reduceat(score, edges), mass)
+        kept[first_pieces] = kept[usable[violations > least]] = True
+        pieces = kept.nonzero()[0]
+        edges, piece_weight = edges[pieces], np.add.reduceat(piece_weight, pieces)
+        target = face.coef[block[pieces]] + ratio(np.add.reduceat(score, edges), piece_weight)
+        cuts = np.concatenate([worst_cut, *self._proposed_cuts(edges, target, piece_weight)])
+        return face.split(cuts), float(violations[worst])
+
+    def _proposed_cuts(self, edges: Ints, target: Floats, weight: Floats) -> list[Ints]:
+        """Return where a monotone fit to the pieces' targets jumps, on each side of the top."""
         turn = int(edges.searchsorted(self.top, side="right"))
-        for arm, sign in (slice(0, turn), 1), (slice(turn - 1, None), -1):
-            live = (mass[arm] > 0).nonzero()[0]
-            if len(live) > 1:
-                starts, _ = pava(sign * target[arm][live], mass[arm][live])
-                cuts.append(edges[arm][live[starts[1:]]])
-        return face.split(np.concatenate(cuts)), float(violations[worst])
+        cuts = []
+        for side, sign in (slice(0, turn), 1), (slice(turn - 1, None), -1):
+            occupied = (weight[side] > 0).nonzero()[0]
+            if len(occupied) > 1:
+                starts, _ = pava(sign * target[side][occupied], weight[side][occupied])
+                cuts.append(edges[side][occupied[starts[1:]]])
+        return cuts
+
+    def _pooled(self, face: Steps, score: Floats, weight: Floats) -> Ints | None:
+        """Return the edges of pieces that PAVA needn't look inside, if they are few enough to pay.
+
+        They are few near a noisy optimum, whose blocks are long.
+        """
+        if not _COARSE_STEPS < len(face.starts) < face.n_nodes // 20:
+            return None
+        edges = self._edges(face, self._gains(face, score, weight))
+        return edges if len(edges) <= face.n_nodes // 4 else None
 
     def project(self, face: Steps, score: Floats, weight: Floats) -> Steps:
         if 0 < self.top < face.n_nodes - 1:
             return face
-        edges = None
-        # Pooling first pays only if it leaves few pieces, as it does near a noisy optimum.
-        if _COARSE_STEPS < len(face.starts) < face.n_nodes // 20:
-            edges = self._edges(face, self._gains(face, score, weight))
-        if edges is None or len(edges) > face.n_nodes // 4:
-            edges, target = None, face.values()
+        edges = self._pooled(face, score, weight)
+        if edges is None:
+            target = face.values()
         else:
             score, weight = np.add.reduceat(score, edges), np.add.reduceat(weight, edges)
             target = face.coef.take(face.block_of(edges))
         if not weight.all():
-            live = weight.nonzero()[0]
-            if not len(live):
+            occupied = weight.nonzero()[0]
+            if not len(occupied):
                 return face
-            edges = live if edges is None else edges[live]
-            target, score, weight = target[live], score[live], weight[live]
+            edges = occupied if edges is None else edges[occupied]
+            target, score, weight = target[occupied], score[occupied], weight[occupied]
         target += score / weight
         starts, coef = pava(target if self.top else -target, weight)
         starts = starts.copy() if edges is None else edges[starts]
@@ -295,11 +248,10 @@ class Chain(Cone[Steps]):
         return face.split(tied.nonzero()[0] + 1).basis
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
-        left, right = nodes[: self.top + 1], nodes[self.top :]
-        reach = np.logical_or.accumulate
+        rising, falling = nodes[: self.top + 1], nodes[self.top :]
         if not upward:
-            return np.concatenate([reach(left[::-1])[:0:-1], reach(right)])
-        closed = np.concatenate([reach(left)[:-1], reach(right[::-1])[::-1]])
+            return np.concatenate([_up_to_last(rising)[:-1], _from_first(falling)])
+        closed = np.concatenate([_from_first(rising)[:-1], _up_to_last(falling)])
         closed[self.top] = nodes.any()
         return closed
 
@@ -310,8 +262,8 @@ class Chain(Cone[Steps]):
         if interpolate:
             after = np.minimum(node + 1, len(values) - 1)
             # There is no line to an infinite end, so the step stays.
-            inner = np.isfinite(result) & np.isfinite(values[after]) & (at > self.levels[node])
-            inner &= after > node
+            finite = np.isfinite(result) & np.isfinite(values[after])
+            inner = finite & (at > self.levels[node]) & (after > node)
             low, high = node[inner], after[inner]
             share = difference(at[inner], self.levels[low])
             share /= difference(self.levels[high], self.levels[low])

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, ratio
+from isomodels._linalg.bases import Basis, Blocks, ratio, sparse_rows
 from isomodels._linalg.ordering import distinct, position
 from isomodels._shapes.base import Cone, Face
 from isomodels._shapes.rank_spline import rank_spline
@@ -31,25 +31,26 @@ class Hinges(Face):
 
     @cached_property
     def pieces(self) -> tuple[Ints, Floats]:
-        """The knot at or before each node (-1 for none), and how far on the next knot is."""
+        """The knot at or before each node (-1 for none), and its share of the way to the next."""
         piece = self.knots.searchsorted(np.arange(len(self.grid)), side="right") - 1
-        at = self.grid[self.knots]
-        lengths = np.append(np.diff(at), 1.0)
-        return piece, np.where(piece < 0, 0.0, (self.grid - at[piece]) / lengths[piece])
+        knot_positions = self.grid[self.knots]
+        lengths = np.append(np.diff(knot_positions), 1.0)
+        share = (self.grid - knot_positions[piece]) / lengths[piece]
+        return piece, np.where(piece < 0, 0.0, share)
 
     @cached_property
     def basis(self) -> sparse.csr_array:
         piece, share = self.pieces
         columns = np.column_stack([piece, piece + 1]).clip(0, len(self.knots) - 1)
-        parts = np.column_stack([1 - share, share]).ravel(), columns.ravel()
-        starts = np.arange(0, columns.size + 1, 2)
-        return sparse.csr_array((*parts, starts), shape=(len(piece), len(self.knots)))
+        entries = np.column_stack([1 - share, share])
+        return sparse_rows(entries, columns, len(self.knots))
 
     def values(self) -> Floats:
         return np.interp(self.grid, self.grid[self.knots], self.coef)
 
     def slack(self, coef: Floats) -> Floats:
-        slopes = (np.diff(coef, axis=0).T / np.diff(self.grid[self.knots])).T * self.sign
+        rises, lengths = np.diff(coef, axis=0), np.diff(self.grid[self.knots])
+        slopes = (rises.T / lengths).T * self.sign
         bends = np.diff(slopes, axis=0)
         return np.concatenate([slopes[:1], bends]) if self.directed else bends
 
@@ -58,7 +59,8 @@ class Hinges(Face):
 
     def merged(self, tight: Mask, weight: Floats) -> Hinges:
         kept = np.ones(len(self.knots), dtype=bool)
-        kept[0 if self.directed else 1 : -1] = ~tight
+        first_removable = 0 if self.directed else 1
+        kept[first_removable:-1] = ~tight
         return replace(self, knots=self.knots[kept], coef=self.coef[kept])
 
     def split(self, knots: Ints) -> Hinges:
@@ -89,9 +91,8 @@ class Convex(Cone[Hinges]):
         if increasing is not None and increasing != convex:
             ends = ends[::-1]
         grid, codes = distinct(position(values, ends))
-        return cls(
-            ends, grid, Blocks(codes, len(grid)), 1 if convex else -1, increasing is not None
-        )
+        sign, directed = 1 if convex else -1, increasing is not None
+        return cls(ends, grid, Blocks(codes, len(grid)), sign, directed)
 
     def flat(self) -> Hinges:
         last = len(self.grid) - 1
@@ -99,21 +100,26 @@ class Convex(Cone[Hinges]):
         return Hinges(self.grid, knots, np.zeros(len(knots)), self.sign, self.directed)
 
     def _gains(self, face: Hinges, score: Floats) -> tuple[Floats, Ints]:
-        """Return the score of a new bend at each node, per unit of its height, and its piece.
+        """Return the score of a new bend at each node, and the first node of each piece.
 
         A hinge is measured after taking off the broken line that agrees with it at the knots.
-        What is left lies within one piece, so scores elsewhere can't cloud it.
+        What is left lies within one piece, so scores elsewhere can't cloud it. It is scaled by
+        the length of that piece.
         """
         gains = np.zeros(len(self.grid))
         starts = np.union1d(0, face.knots)
         for start, stop in pairwise(starts):
             along = self.grid[start : stop + 1] - self.grid[start]
-            bent = np.zeros(len(along))
-            bent[1:] = (score[start:stop].cumsum() * np.diff(along)).cumsum()
+            length = along[-1]
+            # Summing the scores twice gives the score of the hinge that ends at each node.
+            hinges = np.zeros(len(along))
+            hinges[1:] = (score[start:stop].cumsum() * np.diff(along)).cumsum()
             if start < face.knots[0]:
-                gains[start:stop] = (bent - bent[-1])[:-1] / along[-1]
+                # The curve is constant before its first knot, so only a level comes off.
+                gains[start:stop] = (hinges - hinges[-1])[:-1] / length
             else:
-                gains[start:stop] = (bent / along[-1] - bent[-1] * along / along[-1] ** 2)[:-1]
+                chord = hinges[-1] * along / length**2
+                gains[start:stop] = (hinges / length - chord)[:-1]
         gains[face.knots] = 0
         return self.sign * gains, starts
 
@@ -121,10 +127,9 @@ class Convex(Cone[Hinges]):
         self, face: Hinges, score: Floats, weight: Floats, least: float
     ) -> tuple[Hinges, float]:
         gains, starts = self._gains(face, score)
-        stops = np.append(starts[1:], len(gains))
-        best = np.array([a + gains[a:b].argmax() for a, b in zip(starts, stops, strict=True)])
-        mass = np.add.reduceat(weight, starts)
-        violations = ratio(gains[best], np.sqrt(mass))
+        pieces = pairwise([*starts, len(gains)])
+        best = np.array([start + gains[start:stop].argmax() for start, stop in pieces])
+        violations = ratio(gains[best], np.sqrt(np.add.reduceat(weight, starts)))
         return face.split(best[violations > least]), float(violations.max())
 
     def widen(self, face: Hinges, score: Floats, weight: Floats, least: float) -> Basis:
@@ -142,9 +147,9 @@ class Convex(Cone[Hinges]):
         # The nearest nodes may be too close together for their slope to survive rounding.
         after = self.grid.searchsorted(1e-9)
         before = self.grid.searchsorted(1 - 1e-9) - 1
-        first = (values[after] - values[0]) / self.grid[after]
-        last = (values[-1] - values[before]) / (1 - self.grid[before])
-        return np.asarray(first * np.minimum(at, 0) + last * np.maximum(at - 1, 0))
+        first_slope = (values[after] - values[0]) / self.grid[after]
+        last_slope = (values[-1] - values[before]) / (1 - self.grid[before])
+        return np.asarray(first_slope * np.minimum(at, 0) + last_slope * np.maximum(at - 1, 0))
 
     def outside(self, points: Points) -> Mask:
         at = points.columns[0]

@@ -26,11 +26,13 @@ def _stack(bases: Sequence[Basis]) -> Basis:
 
 
 def _in_row_order(bases: Sequence[Basis], members: Sequence[Ints]) -> Basis:
+    """Join the groups' bases into one, with its rows in the order of the data."""
     order = np.concatenate(members)
     return compose(Blocks(np.argsort(order), len(order)), _stack(bases))
 
 
 def _cut(values: Any, sizes: Sequence[int]) -> list[Any]:
+    """Cut an array into consecutive pieces of the given sizes."""
     return np.split(values, np.cumsum(sizes)[:-1])
 
 
@@ -48,19 +50,20 @@ class Faces(Face):
     def basis(self) -> Basis:
         return _stack([part.basis for part in self.parts])
 
-    def _with(self, coef: Floats) -> Iterator[tuple[Face, Floats]]:
+    def _paired(self, coef: Floats) -> Iterator[tuple[Face, Floats]]:
+        """Pair each group's face with its share of the coefficients."""
         return zip(self.parts, _cut(coef, [len(part.coef) for part in self.parts]), strict=True)
 
     def slack(self, coef: Floats) -> Floats:
-        return np.concatenate([part.slack(own) for part, own in self._with(coef)])
+        return np.concatenate([part.slack(values) for part, values in self._paired(coef)])
 
     def moved(self, coef: Floats) -> Faces:
-        return Faces(tuple(part.moved(own) for part, own in self._with(coef)))
+        return Faces(tuple(part.moved(values) for part, values in self._paired(coef)))
 
     def merged(self, tight: Mask, weight: Floats) -> Faces:
         marks = _cut(tight, [part.n_slacks for part in self.parts])
-        pairs = zip(self._with(weight), marks, strict=True)
-        return Faces(tuple(part.merged(mark, own) for (part, own), mark in pairs))
+        pairs = zip(self._paired(weight), marks, strict=True)
+        return Faces(tuple(part.merged(mark, values) for (part, values), mark in pairs))
 
 
 @dataclass(frozen=True)
@@ -86,18 +89,19 @@ class Grouped(Cone[Faces]):
         return cls(groups, members, parts, rows, parts[0].parametric, parts[0].stepped)
 
     def split(self, values: Any) -> list[Any]:
-        """Cut values at the nodes into each group's own."""
+        """Cut values at the nodes into one array for each group."""
         return _cut(values, [width(part.rows) for part in self.parts])
 
-    def _each(self, face: Faces, score: Floats, weight: Floats) -> Iterator[Any]:
+    def _by_group(self, face: Faces, score: Floats, weight: Floats) -> Iterator[Any]:
+        """Yield each group's cone, and then its face, scores and weights."""
         return zip(self.parts, face.parts, self.split(score), self.split(weight), strict=True)
 
     def locate(self, points: Points) -> Iterator[tuple[int, Mask, Points]]:
-        """Yield the place of each group that has some of the points, their mask, and them."""
+        """For each group that holds some of the points, yield its index, their mask and them."""
         ungrouped = replace(points, group=None)
-        for place, group in enumerate(self.groups):
+        for index, group in enumerate(self.groups):
             if (mask := points.group == group).any():
-                yield place, mask, ungrouped.take(mask)
+                yield index, mask, ungrouped.take(mask)
 
     def flat(self) -> Faces:
         return Faces(tuple(part.flat() for part in self.parts))
@@ -108,51 +112,58 @@ class Grouped(Cone[Faces]):
     def refine(
         self, face: Faces, score: Floats, weight: Floats, least: float
     ) -> tuple[Faces, float]:
-        refined = [part.refine(*own, least) for part, *own in self._each(face, score, weight)]
+        refined = [
+            part.refine(*inputs, least) for part, *inputs in self._by_group(face, score, weight)
+        ]
         faces, violations = zip(*refined, strict=True)
         return Faces(faces), max(violations)
 
     def project(self, face: Faces, score: Floats, weight: Floats) -> Faces:
-        return Faces(tuple(part.project(*own) for part, *own in self._each(face, score, weight)))
+        return Faces(
+            tuple(part.project(*inputs) for part, *inputs in self._by_group(face, score, weight))
+        )
 
     def widen(self, face: Faces, score: Floats, weight: Floats, least: float) -> Basis:
-        return _stack([part.widen(*own, least) for part, *own in self._each(face, score, weight)])
+        return _stack(
+            [part.widen(*inputs, least) for part, *inputs in self._by_group(face, score, weight)]
+        )
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         pairs = zip(self.parts, self.split(nodes), strict=True)
-        closed = [part.closure(own, upward=upward) for part, own in pairs]
-        ordered = [own for own in closed if own is not None]
-        return np.concatenate(ordered) if len(ordered) == len(closed) else None
+        closures = [part.closure(marked, upward=upward) for part, marked in pairs]
+        ordered = [closure for closure in closures if closure is not None]
+        return np.concatenate(ordered) if len(ordered) == len(closures) else None
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         result, curves = np.full(len(points), np.nan), self.split(values)
-        for place, mask, own in self.locate(points):
-            result[mask] = self.parts[place].evaluate(curves[place], own, interpolate=interpolate)
+        for index, mask, inside in self.locate(points):
+            part = self.parts[index]
+            result[mask] = part.evaluate(curves[index], inside, interpolate=interpolate)
         return result
 
     def outside(self, points: Points) -> Mask:
         result = np.zeros(len(points), dtype=bool)
-        for place, mask, own in self.locate(points):
-            result[mask] = self.parts[place].outside(own)
+        for index, mask, inside in self.locate(points):
+            result[mask] = self.parts[index].outside(inside)
         return result
 
     def open_sides(self, points: Points) -> Mask:
         sides = np.zeros((len(points), 2), dtype=bool)
-        for place, mask, own in self.locate(points):
-            sides[mask] = self.parts[place].open_sides(own)
+        for index, mask, inside in self.locate(points):
+            sides[mask] = self.parts[index].open_sides(inside)
         return sides
 
     def stretch_labels(self, points: Points) -> Ints:
         """Label the stretches group by group, with -1 for a point in none of the groups."""
         labels = np.full(len(points), -1, dtype=np.intp)
-        for place, mask, own in self.locate(points):
-            labels[mask] = 2 * place + self.parts[place].stretch_labels(own)
+        for index, mask, inside in self.locate(points):
+            labels[mask] = 2 * index + self.parts[index].stretch_labels(inside)
         return labels
 
     def stretch(self, label: int) -> Stretch:
-        place, own_label = divmod(label, 2)
-        stretch = self.parts[place].stretch(own_label)
-        return replace(stretch, rows=self.members[place][stretch.rows])
+        index, part_label = divmod(label, 2)
+        stretch = self.parts[index].stretch(part_label)
+        return replace(stretch, rows=self.members[index][stretch.rows])
 
     def without_rows(self) -> Grouped:
         parts = tuple(part.without_rows() for part in self.parts)
@@ -164,6 +175,5 @@ class Grouped(Cone[Faces]):
 
     def smooth_basis(self, counts: Floats) -> Basis:
         pairs = zip(self.parts, self.members, strict=True)
-        return _in_row_order(
-            [part.smooth_basis(counts[rows]) for part, rows in pairs], self.members
-        )
+        bases = [part.smooth_basis(counts[rows]) for part, rows in pairs]
+        return _in_row_order(bases, self.members)

@@ -6,39 +6,11 @@ from abc import ABC
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, ratio
-from isomodels._shapes.base import Cone, Face
+from isomodels._shapes.base import Cone, Face, positive
+from isomodels._shapes.graphs import TOTAL_FLOW, carry, components, reachable, residual_edges
 from isomodels._types import Floats, Ints, Mask
-
-# SciPy's maximum flow counts in 32-bit integers. Each block's scores are scaled to this total.
-_TOTAL_FLOW = 2**30
-
-
-def _graph(tails: Ints, heads: Ints, size: int, data: Ints | None = None) -> sparse.csr_array:
-    values = np.ones(len(tails), dtype=np.int32) if data is None else data.astype(np.int32)
-    return sparse.csr_array(
-        (values, (tails.astype(np.int32), heads.astype(np.int32))), (size, size)
-    )
-
-
-def _components(tails: Ints, heads: Ints, size: int, connection: str = "weak") -> Blocks:
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(_graph(tails, heads, size), connection=connection)
-    return Blocks(labels.astype(np.intp), count)
-
-
-def reachable(tails: Ints, heads: Ints, sources: Mask) -> Mask:
-    """Mark the nodes that some source leads to, itself included."""
-    from scipy.sparse.csgraph import breadth_first_order
-
-    size, first = len(sources), sources.nonzero()[0]
-    graph = _graph(np.append(tails, np.full(len(first), size)), np.append(heads, first), size + 1)
-    reached = np.zeros(size + 1, dtype=bool)
-    reached[breadth_first_order(graph, size, return_predecessors=False)] = True
-    return reached[:-1]
 
 
 @dataclass(frozen=True)
@@ -53,8 +25,8 @@ class Partition(Face):
     @classmethod
     def build(cls, blocks: Blocks, coef: Floats, lower: Ints, upper: Ints) -> Partition:
         """Return the face, given edges between blocks that may repeat or loop."""
-        edges = np.unique((lower * blocks.size + upper)[lower != upper])
-        return cls(blocks, coef, edges // blocks.size, edges % blocks.size)
+        edge_codes = np.unique((lower * blocks.size + upper)[lower != upper])
+        return cls(blocks, coef, edge_codes // blocks.size, edge_codes % blocks.size)
 
     @property
     def basis(self) -> Blocks:
@@ -73,12 +45,28 @@ class Partition(Face):
         return replace(self, coef=coef)
 
     def merged(self, tight: Mask, weight: Floats) -> Partition:
-        joined = _components(self.lower[tight], self.upper[tight], len(self.coef))
+        joined = components(self.lower[tight], self.upper[tight], len(self.coef))
         labels = joined.labels
-        weight = weight + (weight.max() or 1.0) * 1e-100
+        weight = positive(weight)
         coef = np.bincount(labels, weight * self.coef) / np.bincount(labels, weight)
         blocks = Blocks(labels[self.blocks.labels], joined.size)
         return Partition.build(blocks, coef, labels[self.lower], labels[self.upper])
+
+
+def _in_whole_units(face: Partition, score: Floats) -> tuple[Ints, Floats]:
+    """Round the scores to integers, in a unit for each block. Also return each node's unit."""
+    unit = face.collect(np.abs(score))[face.blocks.labels] / TOTAL_FLOW
+    return np.rint(ratio(score, unit)).astype(np.intp), unit
+
+
+def _best_upper_set(face: Partition, lower: Ints, upper: Ints, score: Floats) -> Mask:
+    """Mark the upper set of greatest score in each block, given edges that lie within blocks.
+
+    Positive scores are carried up the edges to negative ones, as far as they go. The set is all
+    that can be reached from the nodes with some score left over (Picard 1976).
+    """
+    flow, left_over = carry(lower, upper, _in_whole_units(face, score)[0])
+    return reachable(*residual_edges(lower, upper, flow > 0), left_over)
 
 
 @dataclass(frozen=True)
@@ -91,7 +79,7 @@ class Order(Cone[Partition], ABC):
 
     def _partition(self, joined: Mask, values: Floats) -> Partition:
         """Return the face whose blocks the marked edges hold together."""
-        blocks = _components(self.lower[joined], self.upper[joined], self.rows.size)
+        blocks = components(self.lower[joined], self.upper[joined], self.rows.size)
         coef = np.empty(blocks.size)
         coef[blocks.labels] = values
         return Partition.build(blocks, coef, blocks.labels[self.lower], blocks.labels[self.upper])
@@ -99,55 +87,34 @@ class Order(Cone[Partition], ABC):
     def flat(self) -> Partition:
         return self._partition(np.ones(len(self.lower), dtype=bool), np.zeros(self.rows.size))
 
-    def _flow(self, face: Partition, excess: Floats) -> tuple[Mask, Floats, Mask]:
-        """Carry positive scores up each block's edges to the negative ones, as far as they go.
-
-        Returns the edges within blocks, the flow along each, and the nodes with score left over.
-        What those nodes reach is the upper set of greatest score (Picard 1976).
-        """
-        from scipy.sparse.csgraph import maximum_flow
-
-        labels, size = face.blocks.labels, self.rows.size
-        within = labels[self.lower] == labels[self.upper]
-        unit = face.collect(np.abs(excess))[labels] / _TOTAL_FLOW
-        supply = np.rint(ratio(excess, unit)).astype(np.intp)
-        gives, takes = (supply > 0).nonzero()[0], (supply < 0).nonzero()[0]
-        lower, upper = self.lower[within], self.upper[within]
-        if not (len(lower) and len(gives)):
-            return within, np.zeros(len(lower)), np.zeros(size, dtype=bool)
-        source, sink = np.full(len(gives), size), np.full(len(takes), size + 1)
-        capacity = np.concatenate([np.full(len(lower), _TOTAL_FLOW), supply[gives], -supply[takes]])
-        tails, heads = np.concatenate([lower, source, takes]), np.concatenate([upper, gives, sink])
-        flow = maximum_flow(_graph(tails, heads, size + 2, capacity), size, size + 1).flow
-        stuck = np.zeros(size, dtype=bool)
-        stuck[gives] = np.ravel(flow[source, gives]) < supply[gives]
-        return within, np.ravel(flow[lower, upper]) * unit[lower], stuck
-
-    def _residual_edges(self, within: Mask, carrying: Mask) -> tuple[Ints, Ints]:
-        lower, upper = self.lower[within], self.upper[within]
-        return np.append(lower, upper[carrying]), np.append(upper, lower[carrying])
+    def _inner_edges(self, face: Partition) -> Mask:
+        """Mark the edges that lie within a block."""
+        labels = face.blocks.labels
+        return np.asarray(labels[self.lower] == labels[self.upper])
 
     def refine(
         self, face: Partition, score: Floats, weight: Floats, least: float
     ) -> tuple[Partition, float]:
-        labels, mass = face.blocks.labels, face.collect(weight)
-        excess = score - weight * ratio(face.collect(score), mass)[labels]
-        within, flow, stuck = self._flow(face, excess)
-        above = reachable(*self._residual_edges(within, flow > 0), stuck)
+        labels, inner = face.blocks.labels, self._inner_edges(face)
+        mean_score = ratio(face.collect(score), face.collect(weight))
+        excess = score - weight * mean_score[labels]
+        above = _best_upper_set(face, self.lower[inner], self.upper[inner], excess)
         lighter = np.minimum(face.collect(weight * above), face.collect(weight * ~above))
         violations = ratio(face.collect(excess * above), np.sqrt(lighter))
         above &= (violations > least)[labels]
         if above.any():
-            joined = within & (above[self.lower] == above[self.upper])
+            joined = inner & (above[self.lower] == above[self.upper])
             face = self._partition(joined, face.values())
         return face, float(violations.max())
 
     def widen(self, face: Partition, score: Floats, weight: Floats, least: float) -> Basis:
-        within, flow, _ = self._flow(face, score)
+        inner = self._inner_edges(face)
+        lower, upper = self.lower[inner], self.upper[inner]
+        supply, unit = _in_whole_units(face, score)
+        flow, _ = carry(lower, upper, supply)
         # The upper sets of score zero are those that no flow enters. A few units are rounding.
-        rounding = face.collect(np.abs(score))[face.blocks.labels[self.lower[within]]] / _TOTAL_FLOW
-        carrying = flow > least + 100 * rounding
-        return _components(*self._residual_edges(within, carrying), self.rows.size, "strong")
+        carrying = flow * unit[lower] > least + 100 * unit[lower]
+        return components(*residual_edges(lower, upper, carrying), self.rows.size, "strong")
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
         tails, heads = (self.lower, self.upper) if upward else (self.upper, self.lower)

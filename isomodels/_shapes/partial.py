@@ -8,7 +8,8 @@ import numpy as np
 
 from isomodels._linalg.bases import Basis, Blocks
 from isomodels._linalg.ordering import distinct
-from isomodels._shapes.order import Order, reachable
+from isomodels._shapes.graphs import reachable
+from isomodels._shapes.order import Order
 from isomodels._types import Floats, Mask, Numbers, Points
 
 
@@ -26,13 +27,13 @@ class PartialOrder(Order):
         """Return the cone, given (lower, higher) pairs of level codes."""
         levels, codes = distinct(values)
         tails, heads = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        every = np.arange(max(tails.max(initial=0), heads.max(initial=0), levels[-1]) + 1)
+        all_codes = np.arange(max(tails.max(initial=0), heads.max(initial=0), levels[-1]) + 1)
         # A level with no rows still passes the order on from those below it to those above.
-        onward = ~np.isin(tails, levels)
+        from_rowless = ~np.isin(tails, levels)
         edges = np.zeros((len(levels), len(levels)), dtype=bool)
         for node, level in enumerate(levels):
-            next_up = np.isin(every, heads[tails == level])
-            edges[node] = reachable(tails[onward], heads[onward], next_up)[levels]
+            just_above = np.isin(all_codes, heads[tails == level])
+            edges[node] = reachable(tails[from_rowless], heads[from_rowless], just_above)[levels]
         lower, upper = (edges if increasing else edges.T).nonzero()
         return cls(Blocks(codes, len(levels)), lower, upper, levels)
 

@@ -35,14 +35,43 @@ def _b_splines(at: Floats, knots: Floats, degree: int) -> sparse.csr_array:
     return sparse.csr_array(BSpline.design_matrix(at.clip(0, 1), knots, degree, extrapolate=True))
 
 
-def _inner_knots(at: Floats, count: int) -> Floats:
+def _inner_knots(levels: Floats, count: int) -> Floats:
     """Place knots halfway between even spacing and the quantiles of the distinct values.
 
     Quantiles alone leave a long tail to one piece, and even spacing leaves pieces without data.
     """
-    levels = np.unique(at)
     blend = (levels + np.linspace(0, 1, len(levels))) / 2
     return np.interp(np.linspace(0, 1, count + 2)[1:-1], blend, levels)
+
+
+def _clamped(inner: Floats, degree: int) -> Floats:
+    """Return all the knots, with 0 and 1 repeated so that the end coefficients are end values."""
+    return np.concatenate([np.zeros(degree + 1), inner, np.ones(degree + 1)])
+
+
+def _polygon(
+    knots: Floats, degree: int, convex: bool | None, increasing: bool | None
+) -> tuple[Chain | Convex, Blocks]:
+    """Return the cone of the control polygon, and the node in it of each B-spline."""
+    polygon: Chain | Convex
+    if convex is None or not degree:
+        polygon = Chain.build(np.arange(len(knots) - degree - 1), increasing=bool(increasing))
+    else:
+        averages = np.convolve(knots[1:-1], np.full(degree, 1 / degree), mode="valid")
+        polygon = Convex.build(averages, convex=convex, increasing=increasing)
+    return polygon, polygon.rows
+
+
+def _peaked_polygon(inner: Floats, peak: float) -> tuple[Chain, Blocks]:
+    """Return the same for a quadratic spline with its peak at one of the inner knots.
+
+    It is level at a knot when the two coefficients around it are equal, so they share a node.
+    """
+    top = int(inner.searchsorted(peak)) + 1
+    nodes = np.arange(len(inner) + 3)
+    nodes[top + 1 :] -= 1
+    polygon = Chain.build(nodes, peak=top)
+    return polygon, polygon.rows
 
 
 @dataclass(frozen=True)
@@ -58,38 +87,33 @@ class Spline(Cone[Face]):
     parametric = True
 
     @classmethod
-    def build(cls, values: Numbers, spec: ShapeSpec, df: int) -> Spline:
-        """Return the cone with `df` coefficients besides the level, or all that the data allow."""
+    def build(
+        cls, values: Numbers, spec: ShapeSpec, counts: Floats, *, convex: bool | None
+    ) -> Spline:
+        """Return the cone that a spec asks for. `convex` is None if the curve may bend either way.
+
+        It has `spec.df` coefficients besides the level, or all that the data allow.
+        """
         ends = np.array([values.min(), values.max()])
         at = position(values, ends)
-        df = min(df, len(np.unique(at)) - 1)
-        degree = min(2 if spec.kind == "iso" else 3, df)
-        inner = _inner_knots(at, df - degree)
+        levels = np.unique(at)
+        df = min(spec.df or default_df(counts.sum()), len(levels) - 1)
         increasing = None if spec.increasing[0] is None else bool(spec.increasing[0])
         peak = None if spec.peak is None else position(np.array([spec.peak]), ends)[0]
         if peak is not None and not 0 < peak < 1:
+            # All the data lie on one side of the peak.
             increasing, peak = bool(peak >= 1), None
-        if peak is not None:
-            degree = 2
-            # The nearest knot moves to the peak, and one more is added for the slope fixed there.
-            inner = _inner_knots(at, max(df - 1, 1))
-            inner[np.abs(inner - peak).argmin()] = peak
-        knots = np.concatenate([np.zeros(degree + 1), inner, np.ones(degree + 1)])
-        labels = np.arange(len(knots) - degree - 1)
 
-        polygon: Cone[Any]
-        if peak is not None:
-            # A quadratic spline is level at a knot when the two coefficients around it are equal.
-            top = int(inner.searchsorted(peak)) + 1
-            labels[top + 1 :] -= 1
-            polygon = Chain.build(np.unique(labels), peak=top)
-        elif spec.kind == "iso" or not degree:
-            polygon = Chain.build(labels, increasing=bool(increasing))
+        if peak is None:
+            degree = min(2 if convex is None else 3, df)
+            knots = _clamped(_inner_knots(levels, df - degree), degree)
+            polygon, ties = _polygon(knots, degree, convex, increasing)
         else:
-            averages = np.convolve(knots[1:-1], np.full(degree, 1 / degree), mode="valid")
-            polygon = Convex.build(averages, convex=spec.kind == "convex", increasing=increasing)
-        ties = compose(Blocks(labels, labels[-1] + 1), polygon.rows)
-        assert isinstance(ties, Blocks)
+            # The nearest knot moves to the peak, and one more is added for the slope fixed there.
+            degree, inner = 2, _inner_knots(levels, max(df - 1, 1))
+            inner[np.abs(inner - peak).argmin()] = peak
+            knots = _clamped(inner, degree)
+            polygon, ties = _peaked_polygon(inner, peak)
         return cls(ends, knots, degree, ties, polygon, compose(_b_splines(at, knots, degree), ties))
 
     def flat(self) -> Face:

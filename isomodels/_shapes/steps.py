@@ -1,0 +1,105 @@
+"""The face of a chain: a step function, held as one value for each run of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isomodels._linalg.bases import Basis, Blocks
+from isomodels._shapes.base import Face, positive
+from isomodels._types import Floats, Ints, Mask
+
+# With more nodes than this, a table of their values no longer fits in the processor's cache.
+_MANY_NODES = 50_000
+# Up to this many nodes, a binary search for each is quicker than a table of all their blocks.
+_FEW_NODES = 2000
+
+
+@dataclass(frozen=True)
+class Steps(Face):
+    """One value for each run of nodes. Steps at or before node `top` go up, later ones down."""
+
+    starts: Ints
+    coef: Floats
+    n_nodes: int
+    top: int
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """The number of nodes in each block."""
+        ends = np.empty_like(self.starts)
+        ends[:-1], ends[-1] = self.starts[1:], self.n_nodes
+        return ends - self.starts
+
+    @property
+    def basis(self) -> Blocks:
+        return Blocks(np.arange(len(self.starts)).repeat(self.lengths), len(self.starts))
+
+    def values(self) -> Floats:
+        return self.coef.repeat(self.lengths)
+
+    def _blocks_of(self, rows: Blocks) -> Iterator[tuple[slice, Ints]]:
+        """Yield runs of rows, each with the block of every row in it.
+
+        Rows read the nodes in no order, which is quick only while the table fits in the cache. So
+        the table holds block numbers in the narrowest type that will do, and not values.
+        """
+        numbers = np.arange(len(self.starts), dtype=np.min_scalar_type(len(self.starts)))
+        table = numbers.repeat(self.lengths)
+        for start in range(0, len(rows.labels), _MANY_NODES):
+            some = slice(start, start + _MANY_NODES)
+            yield some, table.take(rows.labels[some]).astype(np.intp)
+
+    def basis_on(self, rows: Basis) -> Basis:
+        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
+            return super().basis_on(rows)
+        labels = np.empty_like(rows.labels)
+        for some, blocks in self._blocks_of(rows):
+            labels[some] = blocks
+        return Blocks(labels, len(self.starts))
+
+    def add_to(self, eta: Floats, rows: Basis) -> None:
+        if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
+            super().add_to(eta, rows)
+            return
+        for some, blocks in self._blocks_of(rows):
+            eta[some] += self.coef.take(blocks)
+
+    def collect(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts)
+
+    @property
+    def n_slacks(self) -> int:
+        return len(self.starts) - 1
+
+    def slack(self, coef: Floats) -> Floats:
+        jumps = coef[1:] - coef[:-1]
+        if self.starts[-1] > self.top:
+            top_block = self.starts.searchsorted(self.top, side="right") - 1
+            jumps[top_block:] *= -1
+        return jumps
+
+    def moved(self, coef: Floats) -> Steps:
+        return Steps(self.starts, coef, self.n_nodes, self.top)
+
+    def merged(self, tight: Mask, weight: Floats) -> Steps:
+        kept = np.concatenate([[True], ~tight]).nonzero()[0]
+        weight = positive(weight)
+        coef = np.add.reduceat(weight * self.coef, kept) / np.add.reduceat(weight, kept)
+        return Steps(self.starts[kept], coef, self.n_nodes, self.top)
+
+    def split(self, cuts: Ints) -> Steps:
+        """Return the same curve with further blocks starting at `cuts`."""
+        marked = np.zeros(self.n_nodes, dtype=bool)
+        marked[self.starts] = marked[cuts] = True
+        starts = marked.nonzero()[0]
+        return Steps(starts, self.coef.take(self.block_of(starts)), self.n_nodes, self.top)
+
+    def block_of(self, nodes: Ints) -> Ints:
+        """Return the block that holds each of some sorted nodes."""
+        if len(nodes) < _FEW_NODES:
+            return self.starts.searchsorted(nodes, side="right") - 1
+        return self.basis.labels.take(nodes)
