@@ -5,15 +5,17 @@ The design also keeps what it learnt from the fitted rows, so that it can be bui
 
 from isomodels._design.arrays import design_from_arrays
 from isomodels._design.build import build_design
-from isomodels._design.design import Design, Rows
+from isomodels._design.design import Design
 from isomodels._design.linear import MAX_CELLS
 from isomodels._design.record import design_from_record, design_to_record
+from isomodels._design.spec import DesignSpec, Rows
 from isomodels._design.terms import Term
 from isomodels._design.variables import Variable
 
 __all__ = [
     "MAX_CELLS",
     "Design",
+    "DesignSpec",
     "Rows",
     "Term",
     "Variable",

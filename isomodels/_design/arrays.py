@@ -36,7 +36,7 @@ def design_from_arrays(
     exposure: Any = None,
     subset: Any = None,
     missing: str = "drop",
-    index_model: bool = False,
+    absorb_intercept: bool = False,
 ) -> Design:
     """Return the design with linear columns `exog` and a monotone term for each column of `iso`."""
     response = _split(endog, "endog")
@@ -80,7 +80,7 @@ def design_from_arrays(
         },
         subset=subset,
         missing=missing,
-        index_model=index_model,
+        absorb_intercept=absorb_intercept,
     )
 
 

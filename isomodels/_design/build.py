@@ -14,8 +14,9 @@ from isomodels._design.source import Source
 from isomodels._design.terms import check_keywords, learn_term
 from isomodels._families.choice import resolve_family
 from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
-from isomodels._formula.parsing import Formula, read_formula
-from isomodels._formula.scope import gather
+from isomodels._formula.parsing import read_formula
+from isomodels._formula.scope import gather, with_attributes
+from isomodels._formula.syntax import Formula
 from isomodels._frames.table import Table
 from isomodels._messages import listed
 from isomodels._options import check_choice
@@ -35,9 +36,13 @@ def build_design(
     exposure: Any = None,
     subset: Any = None,
     missing: str = "drop",
-    index_model: bool = False,
+    absorb_intercept: bool = False,
 ) -> Design:
-    """Return the design of a formula on some data; `context` has the caller's variables."""
+    """Return the design of a formula on some data; `context` has the caller's variables.
+
+    With `absorb_intercept`, another part of the model carries the level. There is then no constant
+    column, and dummies are coded as they are beside one.
+    """
     table = Table(data)
     # Only the "." operator needs to know the other columns.
     columns = table.names if isinstance(formula, str) and "." in formula else []
@@ -55,7 +60,7 @@ def build_design(
         },
         subset=subset,
         missing=missing,
-        index_model=index_model,
+        absorb_intercept=absorb_intercept,
     )
 
 
@@ -69,18 +74,14 @@ def design_from_table(
     extras: Mapping[str, Any],
     subset: Any,
     missing: str,
-    index_model: bool,
+    absorb_intercept: bool,
 ) -> Design:
     """Collect a parsed formula's inputs, and compute its design."""
     check_choice("missing", missing, ("drop", "raise"))
     for call in formula.shapes:
-        if index_model:
-            raise ValueError(
-                f"A single-index model takes no shape term such as {call.name}: its link "
-                "function is the monotone part. Write the variable plainly, or use isoreg."
-            )
         check_keywords(call)
     rows = table.select(subset)
+    formula = with_attributes(formula, table, context)
     columns, constants = gather(formula, table, rows, context)
     links = {"the link keyword": link}
     for call in formula.shapes:
@@ -92,7 +93,7 @@ def design_from_table(
         raise ValueError(f"No usable rows: {cause}.")
     given = {key: table.option(v, key, rows) for key, v in extras.items() if v is not None}
     names = {key: value for key, value in extras.items() if isinstance(value, str)}
-    source = Source(formula, rows, columns, constants, given, names, family, index_model)
+    source = Source(formula, rows, columns, constants, given, names, family, absorb_intercept)
     return compute_design(source, table, missing)
 
 
@@ -115,7 +116,9 @@ def compute_design(source: Source, table: Table, missing: str) -> Design:
         learn_term(call, {k: settings.setting(v) for k, v in call.options.items()}, values)
         for call in formula.shapes
     ]
-    linear, exog = learn_linear(formula.linear, values, len(kept), index_model=source.index_model)
+    linear, exog = learn_linear(
+        formula.linear, values, len(kept), absorb_intercept=source.absorb_intercept
+    )
     return Design(
         formula=formula.recipe.get("text"),
         endog=endog,
@@ -143,7 +146,7 @@ def _evaluate(
     source: Source, extras: list[Value], missing: str
 ) -> tuple[dict[str, Value], dict[str, dict[str, Any]], Mask | None]:
     """Return every expression's value, what the transforms learnt, and the complete rows."""
-    parts = {part.text: part for part in (*source.formula.response, *source.formula.predictors)}
+    parts = {part.text: part for part in source.formula.expressions}
     evaluator = Evaluator(source.columns, source.constants, len(source.rows))
     values = {name: evaluator.value(part) for name, part in parts.items()}
     complete = complete_rows([*values.values(), *extras], lambda: source.rows.labels)

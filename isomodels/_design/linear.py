@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from isomodels._formula.evaluation import Matrix, Value
-from isomodels._formula.parsing import Product
+from isomodels._formula.library import contrast_columns
+from isomodels._formula.syntax import Product
 from isomodels._frames import hints
 from isomodels._frames.columns import factorize, floats, kind_of, recode
 from isomodels._messages import listed, quote
@@ -96,14 +96,14 @@ class LinearPart:
 
 
 def learn_linear(
-    products: Sequence[Product], values: Mapping[str, Value], n_rows: int, *, index_model: bool
+    products: Sequence[Product], values: Mapping[str, Value], n_rows: int, *, absorb_intercept: bool
 ) -> tuple[LinearPart, Floats]:
     """Return the recipe for the linear columns, and the columns on the fitted rows."""
     factors: dict[str, Factor] = {}
     inputs: dict[str, Any] = {}
     for name in dict.fromkeys(f.text for product in products for f in product.factors):
         factors[name], inputs[name] = _learn(values[name])
-    plan = _plan(products, factors, index_model)
+    plan = _plan(products, factors, absorb_intercept)
     _check_size(plan, factors, n_rows)
     blocks, names = [], list[str]()
     terms: dict[str, tuple[int, ...]] = {}
@@ -196,7 +196,9 @@ def as_numbers(value: Value, why: str) -> Floats:
 _Plan = list[tuple[Product, dict[str, bool]]]
 
 
-def _plan(products: Sequence[Product], factors: Mapping[str, Factor], index_model: bool) -> _Plan:
+def _plan(
+    products: Sequence[Product], factors: Mapping[str, Factor], absorb_intercept: bool
+) -> _Plan:
     """Order the terms as statsmodels does, and give each only the columns that are new."""
     families: dict[frozenset[str], list[Product]] = {frozenset(): []}
     for product in products:
@@ -204,8 +206,8 @@ def _plan(products: Sequence[Product], factors: Mapping[str, Factor], index_mode
         families.setdefault(numeric, []).append(product)
     plan: _Plan = []
     for numeric, family in families.items():
-        # The link function of an index model holds the constant.
-        spanned: set[frozenset[str]] = {frozenset()} if index_model and not numeric else set()
+        # The constant counts as spanned already, where another part of the model carries it.
+        spanned: set[frozenset[str]] = {frozenset()} if absorb_intercept and not numeric else set()
         for product in sorted(family, key=lambda product: len(product.factors)):
             names = [factor.text for factor in product.factors]
             for piece in _new_pieces([name for name in names if name not in numeric], spanned):
@@ -266,30 +268,16 @@ def _coding(factor: Factor, value: Value, reduced: bool) -> Coding:
     if reduced and factor.width == 1:
         return Coding(name, ())
     levels = list(factor.levels)
+    given = value.categories.contrasts if value.categories else None
     try:
-        contrasts = _contrasts(value.categories.contrasts if value.categories else None)
-        fields = list(contrasts.get_coding_column_names(levels, reduced_rank=reduced))
-        template = contrasts.get_factor_format(levels, reduced_rank=reduced)
-        names = tuple(template.format(name=name, field=field) for field in fields)
-        if type(contrasts) is TreatmentContrasts:
-            place = {level: code for code, level in enumerate(levels)}
-            return Coding(name, names, tuple(place[field] for field in fields))
-        matrix = np.array(contrasts.get_coding_matrix(levels, reduced_rank=reduced), dtype=float)
+        columns = contrast_columns(name, levels, given, reduced=reduced)
     except Exception as error:  # contrasts can be any object of the user's
         raise ValueError(
             f"Cannot apply the contrasts in {name} to the levels {listed(levels)}: {error}"
         ) from error
-    if not np.isfinite(matrix).all():
+    if columns.matrix is not None and not np.isfinite(columns.matrix).all():
         raise ValueError(f"The contrasts in {name} must be finite numbers.")
-    return Coding(name, names, contrasts=matrix)
-
-
-def _contrasts(given: Any) -> Any:
-    if given is None:
-        return TreatmentContrasts()
-    if isinstance(given, type) and issubclass(given, Contrasts):
-        return given()
-    return given if isinstance(given, Contrasts) else CustomContrasts(given)
+    return Coding(name, columns.names, columns.dummies, columns.matrix)
 
 
 def _fill_block(out: Floats, block: Block, inputs: Mapping[str, Any]) -> None:

@@ -8,8 +8,9 @@ from typing import Any
 
 from isomodels._families.base import Family
 from isomodels._families.choice import find_family
-from isomodels._formula.parsing import Formula, read_formula
+from isomodels._formula.parsing import read_formula
 from isomodels._formula.scope import Constants
+from isomodels._formula.syntax import Formula
 from isomodels._frames.columns import Series
 from isomodels._frames.table import Selection
 from isomodels._storage.codec import Arrays, Decoder, Encoder
@@ -28,7 +29,8 @@ class Source:
     # ...and the column's name for each that was given as one.
     extra_names: dict[str, str]
     family: Family
-    index_model: bool
+    # Whether another part of the model carries the level. Saved files call it "index_model".
+    absorb_intercept: bool
 
     def to_record(self) -> tuple[dict[str, Any], Arrays]:
         """Return a description that JSON can hold, and the arrays that it names."""
@@ -47,7 +49,7 @@ class Source:
             "extra_names": self.extra_names,
             "family": self.family.name,
             "link": self.family.link_name,
-            "index_model": self.index_model,
+            "index_model": self.absorb_intercept,
         }
         return meta, encoder.arrays
 
@@ -68,5 +70,5 @@ class Source:
             extras={name: decoder.decode(item) for name, item in meta["extras"].items()},
             extra_names=dict(meta["extra_names"]),
             family=find_family(meta["family"], meta["link"]),
-            index_model=meta["index_model"],
+            absorb_intercept=meta["index_model"],
         )

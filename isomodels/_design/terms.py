@@ -12,7 +12,7 @@ import pandas as pd
 
 from isomodels._design.variables import Variable, learn_groups, learn_variable
 from isomodels._formula.evaluation import Value, complete_rows, value_of
-from isomodels._formula.parsing import Expression, ShapeCall
+from isomodels._formula.syntax import Expression, ShapeCall
 from isomodels._frames.columns import Series, clean, is_polars, is_scalar, take
 from isomodels._frames.table import Table
 from isomodels._messages import MAX_NAMES, listed, shown

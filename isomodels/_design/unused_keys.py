@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from isomodels._formula.parsing import Formula
+from isomodels._formula.syntax import Formula
 
 # The keys that are taken one after another, such as ("limits", "low") for cfg['limits'].low.
 KeyPath = tuple[str, ...]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._formula.parsing import Formula
+from isomodels._formula.syntax import Formula
 from isomodels._frames.columns import Index
 from isomodels._frames.table import Selection
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 
-from isomodels._formula.parsing import Expression
 from isomodels._formula.scope import Categories, Constants, Program, Role, compiled
+from isomodels._formula.syntax import Expression
 from isomodels._frames import hints
 from isomodels._frames.columns import Series, clean, floats, is_scalar, kind_of, missing_in, take
 from isomodels._types import Floats, Ints, Mask

@@ -1,20 +1,24 @@
-"""Formula text  ->  the response, the linear terms and the shape calls, as syntax trees."""
+"""From the text of a formula to its response, its linear terms and its shape terms.
+
+The text is masked, so that quotes hide nothing, and formulaic multiplies out its operators. Each
+term then becomes a `Product` of expressions, and the shape terms are set apart from the rest.
+"""
 
 from __future__ import annotations
 
 import ast
-import copy
-import re
-import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
-from formulaic.parser.types import Operator, OrderedSet
+from isomodels._formula import library, quoting
+from isomodels._formula.library import Expansion, RawFactor, RawTerm
+from isomodels._formula.shape_calls import calls_a_shape, read_shape_call
+from isomodels._formula.syntax import Expression, Formula, Product, ShapeCall
+from isomodels._messages import quote, shorten, shown
 
+<<<<<<< HEAD
 from isomodels._messages import quote
 from isomodels._shapes import SHAPES
 
@@ -87,27 +91,25 @@ class Formula:
         factors = [factor for product in self.linear for factor in product.factors]
         factors += [variable for call in self.shapes for variable in call.inputs]
         return list({factor.text: factor for factor in factors}.values())
+=======
+# The room that a message gives to the formula, and to another library's reason.
+_QUOTED_LENGTH = 150
+>>>>>>> 838637a (Split the parser into stages, and put formulaic behind one module)
 
 
 def read_formula(recipe: dict[str, Any]) -> Formula:
-    """Parse ``{"text", "columns"}``, or lay out the named columns of an array constructor."""
+    """Return the formula that a recipe describes.
+
+    The recipe of a written formula has its "text", and the "columns" that "." stands for. It may
+    list as "attributes" those names with a dot that are Python, such as ``df.x``, and not the name
+    of a column. The recipe of an array constructor names the columns in each role.
+    """
     if "text" not in recipe:
         return _from_names(recipe)
     text = recipe["text"]
     if not isinstance(text, str):
-        raise TypeError(f"formula must be a string such as 'y ~ x + iso(w)'; got {text!r:.60}.")
-    return _parse(text, tuple(recipe["columns"]))
-
-
-# A simulation fits one formula thousands of times, and parsing costs as much as a small fit.
-@lru_cache(maxsize=64)
-def _parse(text: str, columns: tuple[str, ...]) -> Formula:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return _from_text({"text": text, "columns": list(columns)})
-    except (SyntaxError, RecursionError) as error:
-        raise _unreadable(text, error) from None
+        raise TypeError(f"formula must be a string such as 'y ~ x + iso(w)'; got {shown(text)}.")
+    return _parse(text, tuple(recipe["columns"]), tuple(recipe.get("attributes", ())))
 
 
 def _from_names(recipe: dict[str, Any]) -> Formula:
@@ -122,168 +124,75 @@ def _from_names(recipe: dict[str, Any]) -> Formula:
     return Formula(recipe, response, tuple(linear), tuple(shapes))
 
 
-def _from_text(recipe: dict[str, Any]) -> Formula:
-    left, right = _split_terms(recipe["text"], recipe["columns"])
-    response = _response([_product(term) for term in left])
-    explained = {name for part in response for name in _names(part.tree)}
-    linear: dict[frozenset[str], Product] = {}
-    shapes: dict[str, ShapeCall] = {}
-    for term in right:
-        product = _product(term)
-        from_dot = len(term.factors) == 1 and term.factors[0].token is None
-        if from_dot and product.name in explained:
-            continue
-        if not any(_shape_calls(factor.tree) for factor in product.factors):
-            linear.setdefault(frozenset(factor.text for factor in product.factors), product)
-            continue
-        call = _shape_call(product)
-        if call.name in shapes:
-            raise ValueError(f"The formula has {call.name} twice. Keep one of the two terms.")
-        shapes[call.name] = call
-    return Formula(recipe, response, tuple(linear.values()), tuple(shapes.values()))
-
-
-def _power(terms: Any, exponent: Any) -> Any:
-    """Expand ``(a + b + c) ** 2`` with the main effects first, as statsmodels does."""
-    degree = "".join(map(str, exponent)) if len(exponent) == 1 else ""
-    if not degree.isdecimal() or int(degree) < 1:
-        raise SyntaxError("a power of terms must be a whole number; for arithmetic, use I()")
-    expanded = OrderedSet(terms)
-    for _ in range(min(int(degree), len(terms)) - 1):
-        expanded = OrderedSet([*expanded, *(left * right for left in expanded for right in terms)])
-    return expanded
-
-
-class _Operators(DefaultOperatorResolver):  # type: ignore[misc]
-    """formulaic's operators, with a power whose cost does not grow with the exponent."""
-
-    @property
-    def operators(self) -> list[Any]:
-        return [
-            Operator(
-                o.symbol, arity=2, precedence=o.precedence, associativity="right", to_terms=_power
-            )
-            if o.symbol in ("**", "^")
-            else o
-            for o in super().operators
-        ]
-
-
-_PARSER = DefaultFormulaParser(operator_resolver=_Operators())
-
-
-def _split_terms(text: str, columns: Sequence[str]) -> tuple[list[Any], list[Any]]:
-    """Have formulaic expand the operators, and return the terms on each side of the tilde."""
-    context = {"__formulaic_variables_available__": [_mask_name(name) for name in columns]}
+# A simulation fits one formula thousands of times, and parsing costs as much as a small fit.
+@lru_cache(maxsize=64)
+def _parse(text: str, columns: tuple[str, ...], attributes: tuple[str, ...]) -> Formula:
+    recipe: dict[str, Any] = {"text": text, "columns": list(columns)}
+    if attributes:
+        recipe["attributes"] = list(attributes)
     try:
-        sides = _PARSER.get_terms(_QUOTED.sub(_mask, text), context=context)
-    except Exception as error:  # noqa: BLE001 - formulaic lets many kinds through
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _from_text(recipe)
+    except (SyntaxError, RecursionError) as error:
         raise _unreadable(text, error) from None
-    left, right = getattr(sides, "lhs", None), getattr(sides, "rhs", None)
-    if isinstance(left, tuple) or isinstance(right, tuple):
+
+
+def _from_text(recipe: dict[str, Any]) -> Formula:
+    text, attributes = recipe["text"], recipe.get("attributes", ())
+    expansion = _expand(quoting.mask(text), text, recipe["columns"])
+    if expansion.has_parts:
         raise ValueError(
-            f"The formula {text!r} has parts split by '|', which have no meaning here. "
+            f"The formula {_quoted(text)} has parts split by '|', which have no meaning here. "
             "Write C(g) for fixed effects, or iso(w, by=g) for a curve in each group."
         )
-    if not left or right is None:
-        raise ValueError(f"The formula {text!r} needs a response, as in 'y ~ x + iso(w)'.")
-    return list(left), list(right)
+    if not expansion.left or expansion.right is None:
+        raise ValueError(f"The formula {_quoted(text)} needs a response, as in 'y ~ x + iso(w)'.")
+    response = _read_response(_product(term, attributes) for term in expansion.left)
+    right = _without_response_from_dot(expansion.right, response)
+    linear, shapes = _sort_terms(_product(term, attributes) for term in right)
+    idle_powers = tuple((quoting.unmask(code), power) for code, power in expansion.idle_powers)
+    return Formula(recipe, response, linear, shapes, idle_powers=idle_powers)
 
 
-def _unreadable(text: str, error: Exception) -> ValueError:
-    # After its first line, formulaic's message repeats the formula with colour codes.
-    reason = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
-    reason = "".join(filter(str.isprintable, _MASK.sub(_unmask, reason))).rstrip(".")
-    return ValueError(
-        f"Cannot read the formula {text!r}: {reason}. A formula looks like 'y ~ x + iso(w)', "
-        "with backticks around a name that has spaces or symbols."
-    )
+def _expand(masked: str, text: str, columns: Sequence[str]) -> Expansion:
+    """Multiply out the operators in some masked text. Errors quote the formula, `text`."""
+    try:
+        return library.expand(masked, [quoting.mask_name(name) for name in columns])
+    except library.TooManyTermsError:
+        raise ValueError(
+            f"The linear part is too large: the formula {_quoted(text)} multiplies out to more "
+            f"than {library.MAX_TERMS:,} terms. Use fewer variables, or interactions of lower "
+            "order, as in (a + b + c)**2."
+        ) from None
+    except Exception as error:  # noqa: BLE001 - formulaic lets many kinds through
+        raise _unreadable(text, error) from None
 
 
-# Quoted names and strings pass through formulaic as plain identifiers, because its tokenizer
-# trips on brackets and backticks inside them, and mangles needless backticks inside a call.
-def _mask(match: re.Match[str]) -> str:
-    if match["text"]:
-        return f" _masked_text_{match['text'].encode().hex()}_ "
-    if match["name"]:
-        return f" {_mask_name(match['name'])} "
-    return match["word"] if match["word"].isascii() else _mask_name(match["word"])
-
-
-def _mask_name(name: str) -> str:
-    # Python would fold a name such as the micro sign's into another one.
-    if quote(name) == name and unicodedata.is_normalized("NFKC", name):
-        return name
-    return f"_masked_name_{name.encode().hex()}_"
-
-
-def _unmask(match: re.Match[str]) -> str:
-    return bytes.fromhex(match[2]).decode()
-
-
-def _product(term: Any) -> Product:
+def _product(term: RawTerm, attributes: Collection[str]) -> Product:
     factors, scale = [], 1.0
-    for factor in term.factors:
-        method = factor.eval_method.value
-        if method == "literal":
-            scale *= float(ast.literal_eval(factor.expr))
-        elif method == "python":
-            code = _MASK.sub(lambda m: _unmask(m) if m[1] == "text" else m[0], factor.expr)
-            tree = ast.parse(code, mode="eval").body
-            for node in _name_nodes(tree):
-                node.id = _MASK.sub(_unmask, node.id)
-            factors.append(Expression(_spell(tree), tree))
-        elif factor.expr.startswith("_masked_text_"):
-            raise SyntaxError(f"{_MASK.sub(_unmask, factor.expr)} is a string, not a column")
+    for factor in term:
+        if factor.kind == "literal":
+            scale *= float(ast.literal_eval(factor.code))
         else:
-            factors.append(Expression.of_column(_MASK.sub(_unmask, factor.expr)))
-    return Product(tuple(_without_q(factor) for factor in factors), scale)
+            factors.append(_expression(factor, attributes))
+    return Product(tuple(factors), scale)
 
 
-def _name_nodes(tree: ast.AST) -> Iterator[ast.Name]:
-    return (node for node in ast.walk(tree) if isinstance(node, ast.Name))
-
-
-def _names(tree: ast.AST) -> list[str]:
-    return [node.id for node in _name_nodes(tree)]
-
-
-def _spell(tree: ast.expr) -> str:
-    if any(quote(name) != name for name in _names(tree)):
-        tree = copy.deepcopy(tree)
-        for node in _name_nodes(tree):
-            node.id = quote(node.id)
-    return ast.unparse(tree)
-
-
-class _Unquote(ast.NodeTransformer):
-    """Turn ``Q("my col")`` into the name that it stands for."""
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        match node:
-            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))], []):
-                return ast.Name(name, ast.Load())
-            case ast.Call(ast.Name("Q")):
-                raise SyntaxError("Q() takes one column name in quotes")
-        return self.generic_visit(node)
-
-
-def _without_q(factor: Expression) -> Expression:
+def _expression(factor: RawFactor, attributes: Collection[str]) -> Expression:
+    if factor.kind == "lookup":
+        name = quoting.unmask(factor.code)
+        if quoting.is_masked_string(factor.code):
+            raise SyntaxError(f"{name} is a string, not a column")
+        if name not in attributes:
+            return Expression.of_column(name)
+    tree = quoting.parse_python(factor.code)
+    expression = Expression(quoting.spell(tree), tree)
     # A shape call keeps its Q() until it is split, so that its key reads as it was written.
-    if "Q(" not in factor.text or _shape_calls(factor.tree):
-        return factor
-    return Expression(factor.text, _Unquote().visit(copy.deepcopy(factor.tree)))
+    return expression if calls_a_shape(expression) else quoting.without_q(expression)
 
 
-def _shape_calls(tree: ast.AST) -> list[ast.Call]:
-    return [
-        node
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in SHAPES
-    ]
-
-
-def _response(products: Iterable[Product]) -> tuple[Expression, ...]:
+def _read_response(products: Iterable[Product]) -> tuple[Expression, ...]:
     parts: list[Expression] = []
     for product in products:
         if len(product.factors) != 1 or product.scale != 1 or len(parts) == 2:
@@ -291,44 +200,55 @@ def _response(products: Iterable[Product]) -> tuple[Expression, ...]:
                 "The left of '~' must be one response, or 'successes + failures'. "
                 "Put arithmetic inside I(), as in 'I(a / b) ~ x'."
             )
-        if _shape_calls(product.factors[0].tree):
+        if calls_a_shape(product.factors[0]):
             raise ValueError(f"The shape term {product.name} belongs on the right of '~'.")
         parts.append(product.factors[0])
     return tuple(parts)
 
 
-def _argument(tree: ast.expr) -> Expression:
-    if isinstance(tree, ast.Name):
-        return Expression.of_column(tree.id)
-    return _without_q(Expression(_spell(tree), tree))
+def _without_response_from_dot(
+    terms: Iterable[RawTerm], response: Iterable[Expression]
+) -> list[RawTerm]:
+    """Leave out the columns that "." brought in, although the response is made of them."""
+    explained = {node.id for part in response for node in quoting.name_nodes(part.tree)}
+    return [
+        term
+        for term in terms
+        if not (len(term) == 1 and term[0].from_dot and quoting.unmask(term[0].code) in explained)
+    ]
 
 
-def _shape_call(product: Product) -> ShapeCall:
-    if len(product.factors) > 1 or product.scale != 1:
-        raise ValueError(
-            f"A shape term cannot be interacted or scaled, as in {product.name}. Write "
-            "iso(w, by=g) for a curve in each group, or iso(w1, w2) for a surface."
+def _sort_terms(products: Iterable[Product]) -> tuple[tuple[Product, ...], tuple[ShapeCall, ...]]:
+    """Return the distinct linear terms, and the shape terms."""
+    linear: dict[frozenset[str], Product] = {}
+    shapes: dict[str, ShapeCall] = {}
+    for product in products:
+        if not any(calls_a_shape(factor) for factor in product.factors):
+            linear.setdefault(frozenset(factor.text for factor in product.factors), product)
+            continue
+        call = read_shape_call(product)
+        if call.name in shapes:
+            raise ValueError(f"The formula has {call.name} twice. Keep one of the two terms.")
+        shapes[call.name] = call
+    return tuple(linear.values()), tuple(shapes.values())
+
+
+def _quoted(text: str) -> str:
+    return shorten(repr(text), _QUOTED_LENGTH)
+
+
+def _unreadable(text: str, error: Exception) -> ValueError:
+    if isinstance(error, RecursionError | MemoryError):
+        return ValueError(
+            f"Cannot read the formula {_quoted(text)}: it is too long or too deeply nested. Work "
+            "out its longest expression beforehand, as a column of the data."
         )
-    call = product.factors[0].tree
-    if not isinstance(call, ast.Call) or _shape_calls(call) != [call]:
-        raise ValueError(
-            f"A shape term cannot be nested in another expression, as in {product.name}. "
-            "Make it a term of its own, with any transformation inside: iso(np.log(w))."
-        )
-    kind = ast.unparse(call.func)
-    if not call.args or any(isinstance(arg, ast.Starred | ast.Constant) for arg in call.args):
-        raise ValueError(
-            f"{product.name} must list its variables without quotes, and then its options "
-            f"by name, as in {kind}(w, increasing=False)."
-        )
-    name = f"{kind}({', '.join(_spell(arg) for arg in call.args)})"
-    variables = tuple(_argument(arg) for arg in call.args)
-    if len({variable.text for variable in variables}) < len(variables):
-        raise ValueError(f"{name} has the same variable twice. List each one once.")
-    options = {option.arg: _argument(option.value) for option in call.keywords if option.arg}
-    if len(options) < len(call.keywords):
-        raise ValueError(f"{product.name} must give each option once, by name and without '**'.")
-    by = options.pop("by", None)
-    if by is not None and isinstance(by.tree, ast.Constant):
-        by = None if by.tree.value is None else Expression.of_column(str(by.tree.value))
-    return ShapeCall(name, kind, variables, by, options)
+    # After its first line, formulaic's message repeats the formula with colour codes.
+    reason = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
+    reason = "".join(filter(str.isprintable, quoting.unmask(reason))).rstrip(".")
+    if "(tip: Use `:`" in reason:
+        reason = "to multiply or divide by a number, use I(), as in I(2 * x)"
+    return ValueError(
+        f"Cannot read the formula {_quoted(text)}: {shorten(reason, _QUOTED_LENGTH)}. A formula "
+        "looks like 'y ~ x + iso(w)', with backticks around a name that has spaces or symbols."
+    )

@@ -16,10 +16,11 @@ from types import CodeType, ModuleType
 from typing import Any, Literal
 
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
 from isomodels._errors import caller_frame
-from isomodels._formula.parsing import Expression, Formula
+from isomodels._formula.library import TRANSFORMS
+from isomodels._formula.parsing import read_formula
+from isomodels._formula.syntax import Expression, Formula
 from isomodels._frames.columns import is_scalar
 from isomodels._frames.table import Selection, Table, row_data, snapshot
 
@@ -171,13 +172,30 @@ def _constants(values: dict[str, Any], modules: dict[str, str]) -> Constants:
     return Constants(values | {k: importlib.import_module(v) for k, v in modules.items()})
 
 
+def with_attributes(formula: Formula, table: Table, context: Mapping[str, Any]) -> Formula:
+    """Read a term such as ``df.x`` as Python, where no column or variable has that whole name."""
+
+    def is_known(name: str) -> bool:
+        return name in table or name in context
+
+    dotted = [part.column for part in formula.expressions if part.column and "." in part.column]
+    attributes = [
+        name
+        for name in dotted
+        if all(word.isidentifier() for word in name.split("."))
+        and not is_known(name)
+        and is_known(name.partition(".")[0])
+    ]
+    return read_formula({**formula.recipe, "attributes": attributes}) if attributes else formula
+
+
 def gather(
     formula: Formula, table: Table, rows: Selection, context: Mapping[str, Any]
 ) -> tuple[dict[str, Any], Constants]:
     """Return the columns, on the given rows, and the caller's variables that a formula uses."""
     columns: dict[str, Any] = {}
     constants = Constants()
-    for expression in (*formula.response, *formula.predictors):
+    for expression in formula.expressions:
         for name, role in names_in(expression):
             if role == "owner" and isinstance(context.get(name), ModuleType):
                 constants[name] = context[name]
@@ -228,6 +246,11 @@ def _keep(name: str, role: Role, context: Mapping[str, Any], constants: Constant
 
 
 def _unknown_function(name: str) -> ValueError:
+    if name == "offset":
+        return ValueError(
+            "The formula calls offset(), as in R. Here the offset is an argument of the model: "
+            "pass offset= a column's name or its values, or exposure= for offset(log(n))."
+        )
     return ValueError(
         f"The formula calls {name}(), which is not defined. The shape terms are iso, convex and "
         "concave; NumPy's functions start with 'np.'; define or import any other, or pass it in "

@@ -62,7 +62,7 @@ class SingleIndexModel(Model):
     ) -> None:
         check_flag("increasing", increasing)
         design = design_from_arrays(
-            endog, exog, weights=weights, subset=subset, missing=missing, index_model=True
+            endog, exog, weights=weights, subset=subset, missing=missing, absorb_intercept=True
         )
         self._bind(design)
         self._orient(increasing)
@@ -122,7 +122,7 @@ class SingleIndexModel(Model):
             weights=weights,
             subset=subset,
             missing=missing,
-            index_model=True,
+            absorb_intercept=True,
         )
         model = cls._from_design(design)
         model._orient(increasing)
@@ -130,6 +130,11 @@ class SingleIndexModel(Model):
 
     def _bind(self, design: Design) -> None:
         super()._bind(design)
+        if design.terms:
+            raise ValueError(
+                f"A single-index model takes no shape term such as {design.terms[0].name}: its "
+                "link function is the monotone part. Write the variable plainly, or use isoreg."
+            )
         weight = np.ones(len(design.endog)) if design.weights is None else design.weights
         live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
         y, exog, weight = design.endog[live], design.exog[live], weight[live]

@@ -239,7 +239,7 @@ def test_arrays_get_the_names_of_statsmodels(frame):
     assert_array_equal(np.c_[rows.exog, rows.points[1].columns[0]], np.c_[design.exog, frame.pos])
     with_constant = np.c_[frame.x, np.ones(60), frame.z]
     assert design_from_arrays(frame.y, with_constant).exog_names == ("x1", "const", "x2")
-    assert design_from_arrays(frame.y, exog, index_model=True).exog_names == ("x1", "x2")
+    assert design_from_arrays(frame.y, exog, absorb_intercept=True).exog_names == ("x1", "x2")
 
 
 def test_arrays_keep_names_labels_and_an_implicit_constant(frame):

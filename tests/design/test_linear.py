@@ -9,6 +9,7 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import isomodels as im
 from isomodels._design import build_design
 from isomodels._formula.scope import capture_context
 
@@ -79,9 +80,13 @@ def test_no_intercept_keeps_full_dummies_or_no_columns(frame):
 
 @pytest.mark.parametrize("right", ["x + g", "x + g - 1"])
 def test_index_model_has_reduced_dummies_and_no_intercept(frame, right):
-    assert build(f"flag ~ {right}", frame, index_model=True).exog_names == ("g[T.u]", "g[T.v]", "x")
+    assert build(f"flag ~ {right}", frame, absorb_intercept=True).exog_names == (
+        "g[T.u]",
+        "g[T.v]",
+        "x",
+    )
     with pytest.raises(ValueError, match=r"single-index.*iso\(w\)"):
-        build(f"y ~ {right} + iso(w)", frame, index_model=True)
+        im.single_index(f"y ~ {right} + iso(w)", frame)
 
 
 @pytest.mark.parametrize("term", ["center(x)", "scale(x)", "bs(x, df=5)", "center(np.exp(x))"])
