@@ -18,83 +18,8 @@ from isomodels._formula.shape_calls import calls_a_shape, read_shape_call
 from isomodels._formula.syntax import Expression, Formula, Product, ShapeCall
 from isomodels._messages import quote, shorten, shown
 
-<<<<<<< HEAD
-from isomodels._messages import quote
-from isomodels._shapes import SHAPES
-
-_QUOTED = re.compile(
-    r"""(?P<text>(?:\b[rbfuRBFU]{1,2})?(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'))"""
-    r"|`(?P<name>[^`]+)`|(?P<word>\w+)"
-)
-_MASK = re.compile(r"_masked_(name|text)_((?:[0-9a-f]{2})+)_")
-
-
-@dataclass(frozen=True, eq=False)
-class Expression:
-    """A piece of Python in a formula. The tree's names may be any text, such as ``my col``."""
-
-    text: str
-    tree: ast.expr
-
-    @classmethod
-    def of_column(cls, name: str) -> Expression:
-        """Return the expression that looks one name up."""
-        return cls(name, ast.Name(name, ast.Load()))
-
-    @property
-    def column(self) -> str | None:
-        """The name, if the expression is nothing more than one."""
-        return self.tree.id if isinstance(self.tree, ast.Name) else None
-
-
-@dataclass(frozen=True)
-class Product:
-    """A linear term: the product of its factors and a number. The intercept has no factors."""
-
-    factors: tuple[Expression, ...]
-    scale: float = 1.0
-
-    @property
-    def name(self) -> str:
-        """The term as statsmodels labels it."""
-        return ":".join(factor.text for factor in self.factors) or "Intercept"
-
-
-@dataclass(frozen=True)
-class ShapeCall:
-    """A shape term as written, with nothing evaluated yet."""
-
-    name: str
-    kind: str
-    variables: tuple[Expression, ...]
-    by: Expression | None
-    options: dict[str, Expression]
-
-    @property
-    def inputs(self) -> tuple[Expression, ...]:
-        """The expressions that have a value on each row: the variables, then the group."""
-        return self.variables if self.by is None else (*self.variables, self.by)
-
-
-@dataclass(frozen=True)
-class Formula:
-    """A parsed formula, and the JSON-able `recipe` from which `read_formula` makes it again."""
-
-    recipe: dict[str, Any]
-    response: tuple[Expression, ...]
-    linear: tuple[Product, ...]
-    shapes: tuple[ShapeCall, ...]
-
-    @property
-    def predictors(self) -> list[Expression]:
-        """The distinct expressions on the right-hand side."""
-        factors = [factor for product in self.linear for factor in product.factors]
-        factors += [variable for call in self.shapes for variable in call.inputs]
-        return list({factor.text: factor for factor in factors}.values())
-=======
 # The room that a message gives to the formula, and to another library's reason.
 _QUOTED_LENGTH = 150
->>>>>>> 838637a (Split the parser into stages, and put formulaic behind one module)
 
 
 def read_formula(recipe: dict[str, Any]) -> Formula:

@@ -6,8 +6,7 @@ import ast
 
 from isomodels._formula.quoting import spell, without_q
 from isomodels._formula.syntax import Expression, Product, ShapeCall
-
-SHAPES = ("iso", "convex", "concave")
+from isomodels._shapes import SHAPES
 
 
 def calls_a_shape(expression: Expression) -> bool:
