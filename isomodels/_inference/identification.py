@@ -30,6 +30,9 @@ def _suspects(linear: Linearisation) -> Floats:
     """Return orthonormal slope directions that hold every absorbed combination."""
     fit, problem = linear.fit, linear.fit.problem
     everything = np.eye(problem.x.shape[1])[:, 1:]
+    if problem.penalties:
+        # A penalty gives every generator a cost, so this fit's scores clear nothing.
+        return everything
     widened = linear.widened_faces()
     size = sum(map(width, widened))
     if not fit.converged or size > dense_limit(len(problem.y)):

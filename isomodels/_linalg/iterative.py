@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
-from isomodels._linalg.bases import Blocks, compose, expand, ratio, sum_onto, width
+from isomodels._linalg.bases import Blocks, as_sparse, compose, expand, ratio, sum_onto, width
 from isomodels._linalg.cholesky import ridged_factor
+from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import Span
 from isomodels._types import Floats
 
@@ -15,25 +17,32 @@ _COARSE = 320
 
 
 class NormalEquations:
-    """Solves span.T @ diag(weight) @ span @ coef = sums without forming the matrix.
+    """Solves (span.T @ (diag(weight) - coupling) @ span + penalty) @ coef = sums iteratively.
 
     Terms resemble each other in their smooth parts, and hardly at all step by step. So the
     preconditioner solves a coarse model exactly, with neighbouring steps joined, and treats what
     varies within its blocks as orthogonal.
     """
 
-    def __init__(self, span: Span, weight: Floats, like: NormalEquations | None = None) -> None:
+    def __init__(
+        self,
+        span: Span,
+        weight: Floats,
+        like: NormalEquations | None = None,
+        *,
+        coupling: Coupling | None = None,
+        penalty: sparse.csr_array | None = None,
+    ) -> None:
         """Build the coarse model, or borrow that of equations with much the same blocks."""
         self.span, self.weight = span, weight
+        self._coupling, self._penalty = coupling, penalty
         self._squares = span.diagonal(weight)
+        if penalty is not None:
+            self._squares += penalty.diagonal()
         borrowed = None if like is None else like._match(span)
         each = max(_COARSE // max(len(span.bases), 1), 16)
         joins = borrowed or [_runs(width(basis), each) for basis in span.bases]
-        labels, size = [np.arange(span.x.shape[1])], span.x.shape[1]
-        for join in joins:
-            labels.append(join.labels + size)
-            size += join.size
-        self._join = Blocks(np.concatenate(labels), size)
+        self._join = _all_joins(span.x.shape[1], joins)
         self._joined_squares = sum_onto(self._join, self._squares)
         self._coarse: Span
         self._factor: Floats
@@ -43,8 +52,12 @@ class NormalEquations:
         bases = [compose(*pair) for pair in zip(span.bases, joins, strict=True)]
         shift = None if span.shift is None else sum_onto(self._join, span.shift)
         self._coarse = Span(span.x, bases, shift)
+        gram = self._coarse.gram(weight)
+        if penalty is not None:
+            join = as_sparse(self._join)
+            gram += (join.T @ penalty @ join).toarray()
         # Blocks that are collinear now may not be for a borrower, so the ridge is a firm one.
-        self._factor = ridged_factor(self._coarse.gram(weight), 1e-5)[0]
+        self._factor = ridged_factor(gram, 1e-5)[0]
 
     def _match(self, span: Span) -> list[Blocks] | None:
         """Put each of a span's blocks in a coarse one, if few rows then land in the wrong place."""
@@ -68,6 +81,19 @@ class NormalEquations:
             ratio(sums, self._squares) + expand(self._join, coarse) * (self._squares > 0)
         )
 
+    def _times(self, coef: Floats) -> Floats:
+        """Multiply some coefficients by the matrix of the equations."""
+        values = self.span.apply(coef)
+        weighted = self.weight * values
+        if self._coupling is not None:
+            weighted -= self._coupling.times(values[:, None])[:, 0]
+        product = self.span.sums(weighted)
+        if self._penalty is not None:
+            product += self._penalty @ coef
+        # The slight ridge stops rounding errors from growing along collinear steps.
+        product += 1e-13 * self._squares * coef
+        return product
+
     def solve(self, sums: Floats, rtol: float, maxiter: int) -> tuple[Floats, bool]:
         """Return the coefficients, and whether the error fell by the factor `rtol`."""
         coef, left = np.zeros(len(sums)), sums.copy()
@@ -77,9 +103,7 @@ class NormalEquations:
         for _ in range(maxiter):
             if error <= goal:
                 break
-            # The slight ridge stops rounding errors from growing along collinear steps.
-            product = self.span.sums(self.weight * self.span.apply(direction))
-            product += 1e-13 * self._squares * direction
+            product = self._times(direction)
             if not (curvature := direction @ product) > 0:
                 break
             coef += error / curvature * direction
@@ -88,6 +112,15 @@ class NormalEquations:
             before, error = error, left @ towards
             direction = towards + error / before * direction
         return coef, bool(error <= goal)
+
+
+def _all_joins(n_linear: int, joins: list[Blocks]) -> Blocks:
+    """Return the coarse column of every column of a span, given those within each basis."""
+    labels, size = [np.arange(n_linear)], n_linear
+    for join in joins:
+        labels.append(join.labels + size)
+        size += join.size
+    return Blocks(np.concatenate(labels), size)
 
 
 def _runs(size: int, count: int) -> Blocks:

@@ -10,10 +10,14 @@ from scipy import linalg, sparse
 
 from isomodels._linalg.bases import Basis, Blocks, ratio, sum_onto, width
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit, unit_diagonal
+from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.iterative import NormalEquations
 from isomodels._linalg.ordering import distinct
 from isomodels._linalg.span import Span
 from isomodels._types import Floats, Ints
+
+# A column depends on the others when they leave less than this share of its sum of squares.
+_DEPENDENT = 1e-11
 
 
 def _joined(blocks: list[Blocks], term: int) -> Blocks:
@@ -60,7 +64,11 @@ def _rank_of_many(bases: Sequence[Basis], weight: Floats) -> int:
 
 
 class Projector:
-    """The weighted least-squares projection on some bases and, if given, some dense columns."""
+    """The weighted least-squares projection on some bases and, if given, some dense columns.
+
+    With a coupling the weight matrix is diag(weight) less that coupling. Directions to which it
+    gives no weight, such as the level in a Cox model, add nothing to the rank of a dense span.
+    """
 
     def __init__(
         self,
@@ -68,8 +76,10 @@ class Projector:
         weight: Floats,
         columns: Floats | None = None,
         limit: int | None = None,
+        *,
+        coupling: Coupling | None = None,
     ) -> None:
-        self.weight = weight
+        self.weight, self.coupling = weight, coupling
         self.span = Span(np.zeros((len(weight), 0)) if columns is None else columns, bases)
         # The rank needs a factorisation too, so it pays for longer here than in the solver.
         self.dense = self.span.size <= (limit or min(2 * dense_limit(len(weight)), MAX_DENSE))
@@ -79,9 +89,11 @@ class Projector:
         """Independent columns, their lengths, and the Cholesky factor of their correlations."""
         gram = self.span.gram(self.weight)
         lengths = unit_diagonal(gram)
-        if not gram.diagonal().any():
+        if self.coupling is not None:
+            gram -= self.coupling.gram(self.span) / np.outer(lengths, lengths)
+        if not (gram.diagonal() > _DEPENDENT).any():
             return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=1e-11, overwrite_a=1)
+        factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=_DEPENDENT, overwrite_a=1)
         kept = pivots[:rank].astype(np.intp) - 1
         # Padding the factor with an identity spares a copy of it.
         factor[:, rank:] = np.eye(len(factor), len(factor) - rank, -rank)
@@ -89,7 +101,7 @@ class Projector:
 
     @cached_property
     def _equations(self) -> NormalEquations:
-        return NormalEquations(self.span, self.weight)
+        return NormalEquations(self.span, self.weight, coupling=self.coupling)
 
     @cached_property
     def rank(self) -> int:
@@ -122,11 +134,14 @@ class Projector:
 
     def residuals(self, columns: Floats) -> Floats:
         """Return what is left of each column after projecting."""
-        fitted = self.span.apply(self.solve(self.span.weighted_sums(columns, self.weight)))
+        sums = self.span.weighted_sums(columns, self.weight)
+        if self.coupling is not None:
+            sums -= self.span.weighted_sums(self.coupling.times(columns), np.ones(len(columns)))
+        fitted = self.span.apply(self.solve(sums))
         return np.subtract(columns, fitted, out=fitted)
 
     def leverages(self) -> Floats:
-        """Return the diagonal of the hat matrix, for a span of bases alone."""
+        """Return the diagonal of the hat matrix, for bases alone and with no coupling."""
         bases = self.span.bases
         if len(bases) == 1 and isinstance(bases[0], Blocks):
             return ratio(self.weight, sum_onto(bases[0], self.weight)[bases[0].labels])

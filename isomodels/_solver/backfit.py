@@ -25,7 +25,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Backfitting:
-    """Lowers the weighted sum of squares of working residuals, one term at a time."""
+    """Lowers the penalised sum of squares of the working residuals, one term at a time."""
 
     problem: Problem
     weight: Floats
@@ -42,17 +42,22 @@ class Backfitting:
         shift = self.inverse @ ((self.weight * residuals) @ x)
         residuals = residuals - x @ shift
         faces, curves = list(now.state.faces), list(now.curves)
-        for term, cone in enumerate(self.problem.cones):
-            mass, start = self.node_weights[term], curves[term]
+        for term_index, cone in enumerate(self.problem.cones):
+            mass, start = self.node_weights[term_index], curves[term_index]
             score = sum_onto(cone.rows, self.weight * residuals)
+            penalty = self.problem.node_penalties.get(term_index)
+            if penalty is not None:
+                score += penalty.score(start)
             if momentum:
-                lead = momentum * (start - before.curves[term])
+                lead = momentum * (start - before.curves[term_index])
                 score += mass * lead
                 start = start + lead
-            faces[term] = cone.project(faces[term], score, mass)
-            if faces[term] is not now.state.faces[term]:
-                curves[term] = faces[term].values()
-            residuals -= expand(cone.rows, curves[term] - start)
+            # A quadratic penalty ties the nodes together, which a projection can't allow for.
+            if penalty is None or not len(penalty.root):
+                faces[term_index] = cone.project(faces[term_index], score, mass)
+            if faces[term_index] is not now.state.faces[term_index]:
+                curves[term_index] = faces[term_index].values()
+            residuals -= expand(cone.rows, curves[term_index] - start)
         return Sweep(State(coef + shift, tuple(faces)), curves, residuals)
 
     def run(self, state: State, score: Floats) -> Iterator[tuple[State, float]]:
@@ -63,18 +68,22 @@ class Backfitting:
         """
         curves = [face.values() for face in state.faces]
         now = before = Sweep(state, curves, ratio(score, self.weight))
-        run = 0
+        streak = 0
         while True:
-            momentum = min(max(run - 1, 0) / (run + 2), _MOST_MOMENTUM)
+            momentum = min(max(streak - 1, 0) / (streak + 2), _MOST_MOMENTUM)
             after = self._sweep(now, before, momentum)
             change = now.residuals - after.residuals
             weighted = self.weight * change
             gain = float(weighted @ change + 2 * (weighted @ after.residuals))
+            for term_index, penalty in self.problem.node_penalties.items():
+                gain += penalty.deviance(now.curves[term_index]) - penalty.deviance(
+                    after.curves[term_index]
+                )
             if gain > 0:
-                before, now, run = now, after, run + 1
+                before, now, streak = now, after, streak + 1
                 yield now.state, gain
             elif momentum:
-                run = 0
+                streak = 0
             else:
                 return
 

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isomodels._families.base import Family
 from isomodels._linalg.bases import Basis, sum_onto
 from isomodels._linalg.span import Span
-from isomodels._shapes.base import Cone, Face
+from isomodels._shapes.base import Face
+from isomodels._solver.loss import FAMILY_LOSS, Loss
+from isomodels._solver.penalty import NodePenalty, Penalty
+from isomodels._solver.rows import Cones
 from isomodels._types import Floats, Mask
 
-Cones = tuple[Cone[Any], ...]
+__all__ = ["TOL", "Cones", "Fit", "PassedOver", "Problem", "State"]
 
 TOL = 1e-9
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the deviance of eta = offset + x @ coef + the sum of one curve from each cone."""
+    """An objective to minimise over eta = offset + x @ coef + one curve from each cone.
+
+    The objective is the loss's deviance plus the penalties on the curves.
+    """
 
     y: Floats
     # Columns of about unit mean square, and nearly orthogonal. Column-major order is fastest.
@@ -43,6 +49,23 @@ class Problem:
     choices: tuple[Cones, ...] = ()
     tol: float = TOL
     maxiter: int = 500
+    loss: Loss = FAMILY_LOSS
+    penalties: tuple[Penalty, ...] = ()
+
+    @cached_property
+    def node_penalties(self) -> dict[int, NodePenalty]:
+        """The whole penalty on each curve that has one, under the index of its term."""
+        totals = {}
+        for term_index, cone in enumerate(self.cones):
+            offered = (penalty.on(cone, term_index) for penalty in self.penalties)
+            if parts := [part for part in offered if part is not None]:
+                totals[term_index] = NodePenalty.total(parts)
+        return totals
+
+    @property
+    def penalised(self) -> tuple[bool, ...]:
+        """Whether each curve has a penalty."""
+        return tuple(term_index in self.node_penalties for term_index in range(len(self.cones)))
 
     @property
     def observations(self) -> Floats:
@@ -53,15 +76,20 @@ class Problem:
         """Return the linear predictor on every row."""
         eta = self.x @ state.coef
         eta += self.offset
-        for place, (cone, face) in enumerate(zip(self.cones, state.faces, strict=True)):
+        for term_index, (cone, face) in enumerate(zip(self.cones, state.faces, strict=True)):
             face.add_to(eta, cone.rows)
             if self.anchors is not None:
-                eta -= face.collect(self.anchors[place]) @ face.coef
+                eta -= face.collect(self.anchors[term_index]) @ face.coef
         return eta
 
     def deviance(self, eta: Floats) -> float:
         """Return the deviance of a finite predictor."""
-        return float(self.weight @ self.family.deviance(self.y, eta))
+        return self.loss.evaluate(self, eta, None)[0]
+
+    def penalty(self, state: State) -> float:
+        """Return the penalties on a state's curves, on the scale of the deviance."""
+        penalties = self.node_penalties.items()
+        return sum((part.deviance(state.faces[index].values()) for index, part in penalties), 0.0)
 
     def bases(self, faces: tuple[Face, ...]) -> list[Basis]:
         """Return the faces' bases on the rows."""
@@ -71,17 +99,19 @@ class Problem:
         """Return the matrix that takes a state's coefficients to the linear predictor."""
         shift = None
         if self.anchors is not None:
-            shares = [face.collect(own) for face, own in zip(faces, self.anchors, strict=True)]
+            shares = [
+                face.collect(anchor) for face, anchor in zip(faces, self.anchors, strict=True)
+            ]
             shift = np.concatenate([np.zeros(self.x.shape[1]), *shares])
         return Span(self.x, self.bases(faces), shift)
 
     def at_nodes(self, values: Floats, sign: int) -> list[Floats]:
         """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors."""
-        pooled = [sum_onto(cone.rows, values) for cone in self.cones]
+        by_term = [sum_onto(cone.rows, values) for cone in self.cones]
         if self.anchors is None:
-            return pooled
+            return by_term
         total = sign * values.sum()
-        return [own + total * shares for own, shares in zip(pooled, self.anchors, strict=True)]
+        return [sums + total * shares for sums, shares in zip(by_term, self.anchors, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -109,12 +139,13 @@ class State:
     def moved(self, flat: Floats) -> State:
         """Return the same faces with the coefficients in `flat`."""
         pairs = zip(self.faces, self.slices, strict=True)
-        return State(flat[: len(self.coef)], tuple(face.moved(flat[own]) for face, own in pairs))
+        faces = tuple(face.moved(flat[columns]) for face, columns in pairs)
+        return State(flat[: len(self.coef)], faces)
 
     def slack(self, flat: Floats) -> Floats:
         """Return the slacks of all the faces, for each column of `flat`."""
         pairs = zip(self.faces, self.slices, strict=True)
-        return np.concatenate([flat[:0], *(face.slack(flat[own]) for face, own in pairs)])
+        return np.concatenate([flat[:0], *(face.slack(flat[columns]) for face, columns in pairs)])
 
 
 @dataclass(frozen=True)
@@ -127,6 +158,7 @@ class Fit:
     state: State
     # The linear predictor, infinite on rows that are fitted at an end of the mean's range.
     eta: Floats
+    # The loss alone, without the penalties.
     deviance: float
     converged: bool
     n_iter: int
@@ -135,7 +167,20 @@ class Fit:
     # times a rank. Where infinities of both signs meet, the higher rank wins.
     infinite_ends: tuple[Floats, ...]
     # Far steps along directions that mix terms, to be added to `state` to reach the supremum.
-    recessions: tuple[State, ...] = field(default=())
+    recessions: tuple[State, ...] = ()
+    # The penalties at the optimum, on the scale of the deviance.
+    penalty: float = 0.0
+    # The loss's extra parameters at the optimum.
+    extra: Floats = field(default_factory=lambda: np.zeros(0))
+    # The loss that `state` minimises: the problem's, once the infinite ends have run off.
+    limiting_loss: Loss = FAMILY_LOSS
+    # The optimum in each of the other directions that `increasing="auto"` tried.
+    passed_over: tuple[PassedOver, ...] = ()
+
+    @property
+    def objective(self) -> float:
+        """The quantity that was minimised."""
+        return self.deviance + self.penalty
 
     @property
     def finite(self) -> Mask:
@@ -160,8 +205,8 @@ class Fit:
             weight = problem.weight
         states = (self.state, *self.recessions)
         coef, curves = np.sum([state.coef for state in states], axis=0), []
-        for place, cone in enumerate(problem.cones):
-            faces = [state.faces[place] for state in states]
+        for term_index, cone in enumerate(problem.cones):
+            faces = [state.faces[term_index] for state in states]
             effect = np.zeros(len(weight))
             for face in faces:
                 face.add_to(effect, cone.rows)
@@ -173,3 +218,26 @@ class Fit:
             if problem.constant and problem.anchors is None:
                 coef[0] += mean
         return coef, tuple(curves)
+
+
+@dataclass(frozen=True)
+class PassedOver:
+    """A fit in directions that weren't chosen. There can be dozens, so it keeps no predictor."""
+
+    outline: Fit
+    # The rows whose predictor is -inf, and those where it is +inf, at a bit for each row.
+    infinite_rows: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, fit: Fit) -> PassedOver:
+        """Return what is needed to restore a fit."""
+        infinite_rows = np.packbits([fit.eta == -np.inf, fit.eta == np.inf], axis=1)
+        return cls(replace(fit, eta=np.zeros(0)), infinite_rows)
+
+    def restored(self) -> Fit:
+        """Return the whole fit, as the optimum of a problem whose directions are settled."""
+        problem = replace(self.outline.problem, choices=())
+        eta = problem.predictor(self.outline.state)
+        below, above = np.unpackbits(self.infinite_rows, axis=1, count=len(eta)).astype(bool)
+        eta[below], eta[above] = -np.inf, np.inf
+        return replace(self.outline, problem=problem, eta=eta)

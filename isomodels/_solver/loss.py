@@ -1,0 +1,117 @@
+"""The loss: the part of the objective that measures how well a linear predictor fits the rows.
+
+A loss is convex in the predictor. It reads the response and the weights from the problem each time
+that it is asked, because resampling and infinite ends make copies of a problem with other weights.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from isomodels._linalg.coupling import Coupling
+from isomodels._solver.ends import peel_ends
+from isomodels._solver.rows import Rows
+from isomodels._types import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """The derivatives of half the deviance in the predictor, with the prior weights included."""
+
+    # The negative of the gradient.
+    score: Floats
+    # The Hessian is diag(curvature) less the coupling. A sum over rows has no coupling.
+    curvature: Floats
+    coupling: Coupling | None = None
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What is left to minimise once the curves' infinite ends have run off."""
+
+    loss: Loss
+    # The rows that are then fitted exactly, and take no further part.
+    aside: Mask
+    # For each cone, as in `Fit`.
+    infinite_ends: tuple[Floats, ...]
+
+
+class Loss(ABC):
+    """A deviance, as a function of the linear predictor on the rows.
+
+    A loss may have extra parameters, such as an ordinal model's thresholds. It profiles them out:
+    its deviance is the least over them, so its Hessian is their Schur complement. A loss need not
+    have a level. If adding a constant to the predictor changes nothing, the constant's coefficient
+    stays about where it starts, and means nothing.
+    """
+
+    @abstractmethod
+    def evaluate(self, problem: Rows, eta: Floats, near: Floats | None) -> tuple[float, Floats]:
+        """Return the deviance, which is never negative, and the extra parameters that attain it.
+
+        `near` holds the extra parameters at an earlier predictor, if there was one.
+        """
+
+    @abstractmethod
+    def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        """Return the derivatives at a predictor, given the extra parameters that are best there."""
+
+    def is_least_squares(self, problem: Rows) -> bool:
+        """Say whether the deviance is the weighted sum of squares of y less the predictor."""
+        return False
+
+    def starting_level(self, problem: Rows) -> float:
+        """Return the constant's coefficient for a cold start."""
+        return 0.0
+
+    def open_sides(self, problem: Rows) -> Floats | None:
+        """Return -1 for rows that gain from falling for ever, 1 for rising, and 0 for the rest.
+
+        The solver sets such rows aside if they can run off. None means that there can be none.
+        """
+        return None
+
+    def limit(self, problem: Rows) -> Limit:
+        """Find the curves' infinite ends, which by default are runs of rows with an open side."""
+        sides = self.open_sides(problem)
+        return Limit(self, *peel_ends(problem, np.zeros(0) if sides is None else sides))
+
+
+@dataclass(frozen=True)
+class FamilyLoss(Loss):
+    """The deviance of the problem's family, which is a weighted sum over the rows."""
+
+    def evaluate(self, problem: Rows, eta: Floats, near: Floats | None) -> tuple[float, Floats]:
+        return float(problem.weight @ problem.family.deviance(problem.y, eta)), np.zeros(0)
+
+    def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        score, curvature = problem.family.derivatives(problem.y, eta)
+        score *= problem.weight
+        if self.is_least_squares(problem):
+            return Derivatives(score, problem.weight)
+        return Derivatives(score, problem.weight * curvature)
+
+    def is_least_squares(self, problem: Rows) -> bool:
+        return problem.family.least_squares
+
+    def starting_level(self, problem: Rows) -> float:
+        family, total = problem.family, problem.weight.sum()
+        if not total:
+            return 0.0
+        mean = problem.weight @ problem.y / total
+        if not family.floor < mean < family.ceiling:
+            return 0.0
+        offset = family.typical_offset(problem.offset, problem.weight / total)
+        return float(family.link(np.array([mean]))[0] - offset)
+
+    def open_sides(self, problem: Rows) -> Floats | None:
+        y, family = problem.y, problem.family
+        if family.floor == -np.inf:
+            return None
+        return np.asarray((y == family.ceiling) - (y == family.floor).astype(float))
+
+
+FAMILY_LOSS = FamilyLoss()

@@ -1,0 +1,125 @@
+"""The way from a start to the optimum, for a problem whose directions are settled.
+
+Each round, every cone adds the generators that the residuals call for, a Newton step finds the
+best point on the enlarged faces, and what was not used is merged away. It stops on the full
+optimality conditions: no generator has a positive score, and those in use have a score of zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
+from isomodels._solver.descent import Descent
+from isomodels._solver.problem import Fit, Problem, State
+from isomodels._solver.recession import Recession, far_steps, find_recession
+from isomodels._types import Floats, Mask
+
+OnLarge = Callable[[Problem], None]
+
+
+def _cold_start(problem: Problem) -> State:
+    """Return the state with flat curves and no slopes."""
+    coef = np.zeros(problem.x.shape[1])
+    if problem.constant:
+        coef[0] = problem.loss.starting_level(problem)
+    return State(coef, tuple(cone.flat() for cone in problem.cones))
+
+
+def _better_start(problem: Problem, warm: State) -> State:
+    """Return the warm start, unless it is so far out that a cold one is better."""
+    if problem.loss.is_least_squares(problem):
+        return warm
+    eta = problem.predictor(warm)
+    if np.abs(eta).max(initial=0) < 20:
+        return warm
+    cold = _cold_start(problem)
+    warm_objective = problem.deviance(eta) + problem.penalty(warm)
+    return cold if problem.deviance(problem.predictor(cold)) < warm_objective else warm
+
+
+def _without(problem: Problem, rows: Mask) -> Problem:
+    """Return the problem with no weight on some rows."""
+    return replace(problem, weight=problem.weight * ~rows) if rows.any() else problem
+
+
+def _is_slow(size: int, n_rows: int, n_iter: int) -> bool:
+    """Say whether a fit with so many coefficients, after so many rounds, will take a long time."""
+    iterative = size > dense_limit(n_rows)
+    return (iterative and (4 * size > n_rows or n_iter > 7)) or n_iter > 40
+
+
+def _descend(
+    descent: Descent, sides: Floats | None, n_iter: int, on_slow: Callable[[], None] | None
+) -> tuple[Descent, list[Recession], int]:
+    """Take rounds until the fit is optimal or has had all that it may.
+
+    Whenever a recession turns up, its rows are set aside and the descent starts afresh. This
+    returns the last descent, the recessions, and the number of rounds, counted on from `n_iter`.
+    """
+    recessions, since_start = list[Recession](), 0
+    while True:
+        problem, larger = descent.problem, descent.examine()
+        converged = descent.violation <= problem.tol
+        # Newton's method needs fewer rounds than this, unless some rows are running off.
+        overdue = since_start >= 10 and since_start % 3 == 1
+        if sides is not None and (converged or overdue) and larger.size <= MAX_DENSE:
+            recession = find_recession(problem, descent.point.state, descent.model.score, sides)
+            if recession is not None:
+                recessions.append(recession)
+                problem = _without(problem, recession.rows)
+                descent, since_start = Descent(problem, _cold_start(problem)), 0
+                continue
+        if converged:
+            descent.polish(larger)
+        if converged or n_iter >= problem.maxiter:
+            return descent, recessions, n_iter
+        if on_slow is not None and _is_slow(larger.size, len(problem.y), n_iter):
+            on_slow()
+            on_slow = None
+        descent.advance(larger)
+        n_iter, since_start = n_iter + 1, since_start + 1
+
+
+def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | None) -> Fit:
+    """Return the optimum over `problem.cones`, whatever other directions there are."""
+    limit, sides = problem.loss.limit(problem), problem.loss.open_sides(problem)
+    working = _without(problem, limit.aside)
+    if limit.loss is not problem.loss:
+        working = replace(working, loss=limit.loss)
+    state = _cold_start(working) if start is None else _better_start(working, start)
+    origin = np.zeros(len(state.coef))
+    if problem.loss.is_least_squares(problem):
+        # Taking the start off the response once keeps a large mean out of every later rounding.
+        origin, state = state.coef, replace(state, coef=origin)
+        y = problem.y - problem.offset - problem.x @ origin
+        working = replace(working, y=y, offset=np.broadcast_to(0.0, y.shape))
+
+    descent = Descent(working, state)
+    n_iter = int(start is None and descent.start_coarsely())
+    on_slow = None if on_large is None else lambda: on_large(problem)
+    descent, recessions, n_iter = _descend(descent, sides, n_iter, on_slow)
+
+    point, steps = descent.point, tuple[State, ...]()
+    eta = point.eta + problem.offset + problem.x @ origin if descent.least_squares else point.eta
+    if sides is not None:
+        steps = far_steps(problem, recessions, eta, sides)
+        for rows in limit.aside, *(recession.rows for recession in recessions):
+            eta[rows] = sides[rows] * np.inf
+    return Fit(
+        problem,
+        replace(point.state, coef=point.state.coef + origin),
+        eta,
+        deviance=max(point.deviance, 0.0),
+        converged=descent.violation <= problem.tol,
+        n_iter=n_iter,
+        kkt_violation=descent.violation,
+        infinite_ends=limit.infinite_ends,
+        recessions=steps,
+        penalty=max(point.penalty, 0.0),
+        extra=point.extra,
+        limiting_loss=limit.loss,
+    )
