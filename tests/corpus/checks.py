@@ -29,6 +29,8 @@ class Trial:
     refusal: str | None = None
     summary: str = ""
     caught: list = field(default_factory=list)
+    # The reasons for which requests after the fit were refused.
+    declined: list = field(default_factory=list)
 
     @property
     def rows(self):
@@ -40,12 +42,36 @@ class Trial:
         """Each distinct warning, as "Category: message"."""
         return list(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in self.caught))
 
+    @property
+    def troubled(self):
+        """Whether a warning was about the fit itself, and not just about doubtful input."""
+        return any(not text.startswith("SpecificationWarning") for text in self.warnings)
+
+    def ask(self, request, *args, **options):
+        """Return what a method answers, or None if the package refuses it with a reason."""
+        try:
+            return request(*args, **options)
+        except ValueError as error:
+            if not _is_deliberate(error):
+                raise
+            self.declined.append(str(error))
+            return None
+
 
 def assert_same(found, expected, what):
     """Check that two tables agree up to rounding, in their gaps and infinite values too."""
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
     np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9 * size, err_msg=what)
+
+
+def assert_holds(trial, table, what):
+    """Check that each row's limits hold its estimate, or that a warning explains their absence."""
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(float).T
+    assert trial.troubled or not np.isnan([lower, upper]).any(), f"{what} is NaN in silence"
+    slack = 1e-8 * (1 + np.abs(np.nan_to_num(estimate, posinf=0, neginf=0)))
+    outside = (estimate < lower - slack) | (estimate > upper + slack)
+    assert not outside.any(), f"{what} misses its estimate:\n{table[outside]}"
 
 
 def keeps_complete_rows(trial):
@@ -69,8 +95,7 @@ def is_optimal(trial):
 def has_errors_or_warns(trial):
     table = trial.res.tidy().select_dtypes("number")
     sound = np.isfinite(table).all(axis=None) and (trial.res.bse > 0).all()
-    explained = any("SpecificationWarning" not in text for text in trial.warnings)
-    assert sound or explained, f"no warning explains this table:\n{table}"
+    assert sound or trial.troubled, f"no warning explains this table:\n{table}"
     limits = trial.res.conf_int().dropna().to_numpy()
     assert (limits[:, 0] <= limits[:, 1]).all(), "an interval is reversed"
 
@@ -97,6 +122,15 @@ def predicts_its_rows(trial):
         assert_same(pd.concat([alone, together]), pd.concat([among, together]), "a row alone")
 
 
+def bounds_its_curves(trial):
+    for name, curve in getattr(trial.res, "terms", {}).items():
+        points = curve.to_frame().iloc[:, :-1]
+        middle = points.iloc[[len(points) // 2]]
+        limits = trial.ask(curve.conf_int, middle if middle.shape[1] > 1 else middle.iloc[:, 0])
+        if limits is not None:
+            assert_holds(trial, limits, f"the interval for {name}")
+
+
 def saves_and_loads(trial):
     res, path = trial.res, trial.folder / "model.isomodel"
     res.save(path)
@@ -113,6 +147,7 @@ CHECKS = [
     has_errors_or_warns,
     summarises,
     predicts_its_rows,
+    bounds_its_curves,
     saves_and_loads,
 ]
 
@@ -144,7 +179,11 @@ def examine(trial):
     for caught in trial.caught:
         ours = caught.category.__module__ == "statsmodels.tools.sm_exceptions"
         assert ours, f"a {caught.category.__name__} leaked from {caught.filename}: {caught.message}"
-    for message in [trial.refusal or "", *(str(caught.message) for caught in trial.caught)]:
+    for message in [
+        trial.refusal or "",
+        *trial.declined,
+        *(str(caught.message) for caught in trial.caught),
+    ]:
         assert len(message) <= LONGEST_MESSAGE, f"a message is too long: {message}"
 
 
