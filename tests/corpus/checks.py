@@ -62,7 +62,9 @@ def assert_same(found, expected, what):
     """Check that two tables agree up to rounding, in their gaps and infinite values too."""
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
-    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9 * size, err_msg=what)
+    assert found.shape == expected.shape, f"{what}: the shape is {found.shape}"
+    differ = ~np.isclose(found, expected, rtol=1e-7, atol=1e-9 * size, equal_nan=True)
+    assert not differ.any(), f"{what}: {found[differ][:3]} should be {expected[differ][:3]}"
 
 
 def assert_holds(trial, table, what):
@@ -179,11 +181,8 @@ def examine(trial):
     for caught in trial.caught:
         ours = caught.category.__module__ == "statsmodels.tools.sm_exceptions"
         assert ours, f"a {caught.category.__name__} leaked from {caught.filename}: {caught.message}"
-    for message in [
-        trial.refusal or "",
-        *trial.declined,
-        *(str(caught.message) for caught in trial.caught),
-    ]:
+    warned = [str(caught.message) for caught in trial.caught]
+    for message in [trial.refusal or "", *trial.declined, *warned]:
         assert len(message) <= LONGEST_MESSAGE, f"a message is too long: {message}"
 
 

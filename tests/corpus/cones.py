@@ -105,13 +105,19 @@ def _best_hinge(shape, w, score):
     return rising if shape.increasing[0] == (sign > 0) else falling
 
 
-def _best_spline(shape, w, score, counts):
-    """Return the length of the scores' projection on the splines that have the shape."""
+def _best_spline(shape, w, curve, score, counts):
+    """Return the length of the scores' projection on the splines that have the shape.
+
+    A curve that is no such spline gets its distance from them instead, if that is greater.
+    """
     df = shape.df or max(round(2 * counts.sum() ** 0.2), 4)
     term = SimpleNamespace(**vars(replace(shape, df=df)), variables=["w"], pairs=None)
     values, limits = matrices(term, pd.DataFrame({"w": w}))
     limits = np.vstack([limits, np.zeros(values.shape[1])])
-    return optimize.nnls(-limits.T, score @ values, maxiter=100 * len(limits))[1]
+    gain = optimize.nnls(-limits.T, score @ values, maxiter=100 * len(limits))[1]
+    values, curve = values[np.isfinite(curve)], curve[np.isfinite(curve)]
+    left = curve - values @ np.linalg.lstsq(values, curve)[0]
+    return max(gain, np.abs(left).max(initial=0) / (1 + np.abs(curve).max(initial=0)))
 
 
 def _misshapen(shape, curve):
@@ -131,7 +137,7 @@ def _gain(shape, curve, score, counts):
     # A curve that is flat up to rounding has no direction of its own.
     along = abs(score @ finite) / (np.abs(finite).max() or 1)
     if shape.smooth:
-        best = _best_spline(shape, _numbers(shape.columns[0]), score, counts)
+        best = _best_spline(shape, _numbers(shape.columns[0]), curve, score, counts)
     elif shape.kind == "iso":
         best = _best_upper_set(score, *_ordered_pairs(shape))
     else:
