@@ -6,9 +6,8 @@ them to `check_scores`.
 """
 
 import numpy as np
-import pandas as pd
 from corpus import cones, reading
-from scipy import optimize
+from scipy import linalg, optimize
 from solver.reference import deviance_and_score
 
 # Scores are scaled to unit length, so this is roughly a distance in standard errors.
@@ -113,37 +112,63 @@ def maximises_likelihood(entry, rows, res):
     assert np.isclose(res.deviance, expected, 1e-7, slack), f"the deviance should be {expected}"
 
 
-def solves_index_score(entry, rows, res):
-    """Check that the link is the isotonic fit on the index, and that the score is near zero."""
-    y, weights = reading.response(entry.formula, rows)[0], _weights(entry, rows)
-    fitted, index = res.fittedvalues.to_numpy(), res.predict(which="linear").to_numpy()
-    columns = reading.linear_columns(entry.formula, rows).drop(columns="Intercept")
-    assert np.isclose(res.params @ res.params, 1), "the direction isn't of unit length"
-    if set(columns) == set(res.params.index):
-        np.testing.assert_allclose(index, columns @ res.params, atol=1e-9 * np.abs(index).max())
-
-    # Rows whose indices differ by rounding alone are one point of the link.
+def _isotonic_link(index, y, weights, increasing):
+    """Return the isotonic fit on an index. Values that differ by rounding alone are tied."""
     order = np.argsort(index)
     points = np.empty(len(index), dtype=int)
     points[order] = np.cumsum(np.diff(index[order], prepend=-np.inf) > 1e-13 * np.ptp(index)) - 1
     totals = np.bincount(points, weights)
-    link = optimize.isotonic_regression(
-        np.bincount(points, weights * y) / totals,
-        weights=totals,
-        increasing=entry.options.get("increasing", True),
-    ).x
-    np.testing.assert_allclose(fitted, link[points], atol=1e-8 * np.abs(y).max())
+    means = np.bincount(points, weights * y) / totals
+    return optimize.isotonic_regression(means, weights=totals, increasing=increasing).x[points]
 
-    if (
-        res.converged
-        and entry.fit.get("method", "score") == "score"
-        and not entry.fit.get("debias")
-    ):
-        # The score jumps across zero, so ask only that it be smaller than at the true direction,
-        # where this statistic averages the number of free coordinates.
-        centred = columns - columns.groupby(pd.Series(fitted, columns.index)).transform("mean")
-        scores = centred.to_numpy() * (weights * (y - fitted))[:, None]
-        across = np.linalg.svd((res.params.to_numpy() @ np.cov(columns.T))[None])[2][1:]
-        scores = scores @ across.T
-        statistic = scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(y)))[0]
-        assert statistic < len(across), f"the score is {statistic:.2f} squared errors from zero"
+
+def _distance_from_crossing(columns, index, y, weights, increasing):
+    """Return the least length, in standard errors, of an average of the scores near a direction.
+
+    The score is a step function, so it crosses zero without reaching it. The directions tried lie
+    within about half a standard error.
+    """
+    weights = weights / weights.mean()
+    root, n = np.sqrt(weights)[:, None], len(y)
+    columns, index = (v - np.average(v, axis=0, weights=weights) for v in (columns, index))
+    white = columns @ np.linalg.inv(np.linalg.qr(root * columns, mode="r"))
+    direction = (weights * index) @ white
+    direction /= np.linalg.norm(direction)
+    across = white @ linalg.null_space(direction[None])
+
+    fitted = _isotonic_link(index, y, weights, increasing)
+    noise = np.sqrt(weights @ (y - fitted) ** 2 / n)
+    signal = np.sqrt(weights @ (fitted - np.average(fitted, weights=weights)) ** 2)
+    if min(noise, signal) <= 1e-9 * np.abs(y).max():
+        return 0.0
+    turns = np.random.default_rng(0).normal(size=(20 * across.shape[1], across.shape[1]))
+    turns *= np.geomspace(1e-4, 0.5, len(turns))[:, None] * min(noise / signal, 0.1)
+    scores = []
+    for turn in [0 * turns[0], *turns, *-turns]:
+        link = _isotonic_link(white @ direction + across @ turn, y, weights, increasing)
+        scores.append((weights * (y - link)) @ across / noise)
+    # The last equation, which weighs heavily, makes the mix an average.
+    system = np.vstack([np.transpose(scores), np.full(len(scores), 1e3)])
+    target = np.append(np.zeros(across.shape[1]), 1e3)
+    return optimize.nnls(system, target)[1] / np.sqrt(across.shape[1])
+
+
+def solves_index_score(entry, rows, res):
+    """Check that the link is the isotonic fit on the index, and that the score crosses zero."""
+    y, weights = reading.response(entry.formula, rows)[0], _weights(entry, rows)
+    index, increasing = (
+        res.predict(which="linear").to_numpy(),
+        entry.options.get("increasing", True),
+    )
+    columns = reading.linear_columns(entry.formula, rows).drop(columns="Intercept")
+    assert np.isclose(res.params @ res.params, 1), "the direction isn't of unit length"
+    if set(columns) == set(res.params.index):
+        np.testing.assert_allclose(index, columns @ res.params, atol=1e-9 * np.abs(index).max())
+    link = _isotonic_link(index, y, weights, increasing)
+    np.testing.assert_allclose(res.fittedvalues, link, atol=1e-8 * np.abs(y).max())
+
+    # The other estimators solve other equations.
+    if entry.fit.get("method", "score") == "score" and not entry.fit.get("debias"):
+        distance = _distance_from_crossing(columns.to_numpy(), index, y, weights, increasing)
+        # This is what `converged` promises.
+        assert distance < 0.1, f"the score stays {distance:.2f} standard errors from zero"

@@ -36,12 +36,12 @@ def columns_used(formula, data):
 
 
 def _as_python(code, data):
-    """Wrap in Q() each name of a column that Python can't read."""
+    """Wrap in _column() each name of a column that Python can't read."""
 
     def spell(match):
         name = match[1] or match[2]
         odd = name in data and (keyword.iskeyword(name) or not name.isidentifier())
-        return f"Q({name!r})" if odd or match[1] else match[0]
+        return f"_column({name!r})" if odd or match[1] else match[0]
 
     return _NAME.sub(spell, code)
 
@@ -54,7 +54,7 @@ def _widened(data):
 def evaluate(code, data, **functions):
     """Return the value of an expression in the columns."""
     data = _widened(data[columns_used(code, data)])
-    given = {"np": np, "pd": pd, "I": lambda value: value, "Q": data.__getitem__, **functions}
+    given = {"np": np, "pd": pd, "I": lambda value: value, "_column": data.get, **functions}
     return eval(_as_python(code, data), {**dict(data.items()), **given})
 
 
@@ -110,5 +110,6 @@ def linear_columns(formula, data):
     data = _widened(data[columns_used(formula, data)])
     for name in data.select_dtypes("category"):
         data[name] = data[name].cat.remove_unused_categories()
-    scope = patsy.EvalEnvironment([{"np": np, "pd": pd, "poly": _powers, "scale": _scale}])
+    functions = {"np": np, "pd": pd, "poly": _powers, "scale": _scale, "_column": data.get}
+    scope = patsy.EvalEnvironment([functions])
     return patsy.dmatrix(text, data, scope, NA_action="raise", return_type="dataframe")

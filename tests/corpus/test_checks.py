@@ -8,7 +8,7 @@ import pytest
 from corpus import cones, reading
 from corpus.checks import check
 from corpus.entry import Entry
-from corpus.optimality import maximises_likelihood
+from corpus.optimality import maximises_likelihood, solves_index_score
 
 import isomodels as im
 
@@ -44,6 +44,14 @@ def test_coefficients_that_are_not_the_best_are_rejected(tmp_path):
     res = im.isoreg(BOSTON.formula, data).fit(debias=True)
     with pytest.raises(AssertionError, match="coefficients are"):
         maximises_likelihood(BOSTON, data, res)
+
+
+def test_a_direction_that_solves_another_equation_is_rejected(tmp_path):
+    entry = replace(BOSTON, formula="medv ~ rm + lstat + ptratio")
+    data = entry.load(tmp_path)
+    res = im.single_index(entry.formula, data).fit("efficient", cov_type="sandwich")
+    with pytest.raises(AssertionError, match="standard errors from zero"):
+        solves_index_score(entry, data, res)
 
 
 def test_the_gain_of_a_step_function_is_that_of_its_best_step():
