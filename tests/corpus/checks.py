@@ -8,6 +8,7 @@ import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from corpus import reading
@@ -133,6 +134,42 @@ def bounds_its_curves(trial):
             assert_holds(trial, limits, f"the interval for {name}")
 
 
+def bounds_a_prediction(trial):
+    if not hasattr(trial.res, "get_prediction"):
+        return
+    row = trial.rows.iloc[[len(trial.rows) // 3]]
+    table = trial.ask(lambda: trial.res.get_prediction(row).summary_frame())
+    if table is not None:
+        names = {"mean": "estimate", "mean_ci_lower": "lower", "mean_ci_upper": "upper"}
+        assert_holds(trial, table.rename(columns=names), "a prediction's interval")
+
+
+def tests_a_coefficient(trial):
+    res = trial.res
+    if not len(res.params):
+        return
+    last = np.eye(len(res.params))[-1:]
+    for name in ("f_test", "lr_test", "el_test"):
+        test = trial.ask(getattr(res, name), last) if hasattr(res, name) else None
+        if test is not None:
+            sound = 0 <= test.pvalue <= 1
+            assert sound or trial.troubled, f"{name} gives p = {test.pvalue} in silence"
+
+
+def gives_margins(trial):
+    margins = trial.ask(trial.res.get_margeff) if hasattr(trial.res, "get_margeff") else None
+    if margins is not None:
+        table = margins.summary_frame()
+        assert np.isfinite(table).all(axis=None) or trial.troubled, f"margins:\n{table}"
+
+
+def plots(trial):
+    for draw in (trial.res.plot, trial.res.plot_diagnostics):
+        if (figure := trial.ask(draw)) is not None:
+            assert any(axes.has_data() for axes in figure.axes), f"{draw.__name__} is empty"
+            plt.close(figure)
+
+
 def saves_and_loads(trial):
     res, path = trial.res, trial.folder / "model.isomodel"
     res.save(path)
@@ -150,6 +187,10 @@ CHECKS = [
     summarises,
     predicts_its_rows,
     bounds_its_curves,
+    bounds_a_prediction,
+    tests_a_coefficient,
+    gives_margins,
+    plots,
     saves_and_loads,
 ]
 
