@@ -130,6 +130,13 @@ class Cone(ABC, Generic[F]):
         below `least` need not be added.
         """
 
+    def refine_light(self, face: F, score: Floats, weight: Floats, light: Mask) -> F:
+        """Add the generators that the `light` nodes call for, whose scores `refine` may overlook.
+
+        It does no harm to add one too many, since the step that follows merges it away.
+        """
+        return self.refine(face, score, weight, 0.0)[0]
+
     @abstractmethod
     def widen(self, face: F, score: Floats, weight: Floats, least: float) -> Basis:
         """Span an optimal face and every generator whose score is within `least` of zero.

@@ -27,6 +27,12 @@ def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
     return starts, fit.x[starts]
 
 
+def _last_value(target: Floats, weight: Floats) -> float:
+    """Return the value at which a rising fit ends, or -inf if no node has weight."""
+    occupied = weight > 0
+    return float(pava(target[occupied], weight[occupied])[1][-1]) if occupied.any() else -np.inf
+
+
 def _from_first(marked: Mask) -> Mask:
     return np.asarray(np.logical_or.accumulate(marked))
 
@@ -200,6 +206,21 @@ class Chain(Cone[Steps]):
         target = face.coef[block[pieces]] + ratio(np.add.reduceat(score, edges), piece_weight)
         cuts = np.concatenate([worst_cut, *self._proposed_cuts(edges, target, piece_weight)])
         return face.split(cuts), float(violations[worst])
+
+    def refine_light(self, face: Steps, score: Floats, weight: Floats, light: Mask) -> Steps:
+        # PAVA compares averages and not sums, so it sees a node however light that is.
+        target = face.values() + ratio(score, weight)
+        beside_top = weight * (np.arange(face.n_nodes) != self.top)
+        cuts = self._proposed_cuts(np.arange(face.n_nodes), target, beside_top)
+        around_top = np.array([self.top, self.top + 1])
+        if not weight[self.top]:
+            # A peak without rows must not get a block to itself, so it stays with its higher side.
+            if np.isin(around_top, [*face.starts, face.n_nodes]).any():
+                return face.split(np.setdiff1d(np.concatenate([face.starts, *cuts]), around_top))
+            left = _last_value(target[: self.top], weight[: self.top])
+            right = _last_value(target[: self.top : -1], weight[: self.top : -1])
+            around_top = around_top[1:] if left >= right else around_top[:1]
+        return face.split(np.concatenate([*cuts, around_top[around_top < face.n_nodes]]))
 
     def _proposed_cuts(self, edges: Ints, target: Floats, weight: Floats) -> list[Ints]:
         """Return where a monotone fit to the pieces' targets jumps, on each side of the top."""

@@ -39,10 +39,11 @@ def reachable(tails: Ints, heads: Ints, sources: Mask) -> Mask:
     return reached[:root]
 
 
-def carry(tails: Ints, heads: Ints, supply: Ints) -> tuple[Floats, Mask]:
+def carry(tails: Ints, heads: Ints, supply: Ints, back: Ints | None = None) -> tuple[Floats, Mask]:
     """Carry as much as possible from the nodes of positive supply to those of negative supply.
 
-    The edges have no limit. Returns the flow along each, and the nodes that have supply left over.
+    The edges have no limit, and if `back` is given each may also carry that much the other way.
+    Returns the net flow along each edge, and the nodes that have supply left over.
     """
     from scipy.sparse.csgraph import maximum_flow
 
@@ -54,13 +55,15 @@ def carry(tails: Ints, heads: Ints, supply: Ints) -> tuple[Floats, Mask]:
         return np.zeros(len(tails)), left_over
     source, sink = size, size + 1
     sources, sinks = np.full(len(givers), source), np.full(len(takers), sink)
-    network = _graph(
-        np.concatenate([tails, sources, takers]),
-        np.concatenate([heads, givers, sinks]),
-        size + 2,
-        np.concatenate([np.full(len(tails), TOTAL_FLOW), supply[givers], -supply[takers]]),
-    )
-    flow = maximum_flow(network, source, sink).flow
+    links = [
+        (tails, heads, np.full(len(tails), TOTAL_FLOW)),
+        (sources, givers, supply[givers]),
+        (takers, sinks, -supply[takers]),
+    ]
+    if back is not None:
+        links.append((heads, tails, back))
+    starts, stops, capacity = map(np.concatenate, zip(*links, strict=True))
+    flow = maximum_flow(_graph(starts, stops, size + 2, capacity), source, sink).flow
     left_over[givers] = np.ravel(flow[sources, givers]) < supply[givers]
     return np.ravel(flow[tails, heads]).astype(float), left_over
 

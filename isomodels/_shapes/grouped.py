@@ -118,6 +118,10 @@ class Grouped(Cone[Faces]):
         faces, violations = zip(*refined, strict=True)
         return Faces(faces), max(violations)
 
+    def refine_light(self, face: Faces, score: Floats, weight: Floats, light: Mask) -> Faces:
+        groups = zip(self._by_group(face, score, weight), self.split(light), strict=True)
+        return Faces(tuple(part.refine_light(*inputs, mask) for (part, *inputs), mask in groups))
+
     def project(self, face: Faces, score: Floats, weight: Floats) -> Faces:
         return Faces(
             tuple(part.project(*inputs) for part, *inputs in self._by_group(face, score, weight))

@@ -69,6 +69,18 @@ def _best_upper_set(face: Partition, lower: Ints, upper: Ints, score: Floats) ->
     return reachable(*residual_edges(lower, upper, flow > 0), left_over)
 
 
+def _best_upper_set_precisely(face: Partition, lower: Ints, upper: Ints, score: Floats) -> Mask:
+    """Mark the same set, with a second flow for what the first one lost by rounding."""
+    supply, unit = _in_whole_units(face, score)
+    carried = carry(lower, upper, supply)[0] * unit[lower]
+    size = len(score)
+    rest = score - np.bincount(lower, carried, size) + np.bincount(upper, carried, size)
+    supply, unit = _in_whole_units(face, rest)
+    back = ratio(carried, unit[lower]).clip(max=TOTAL_FLOW - 1).astype(np.intp)
+    flow, left_over = carry(lower, upper, supply, back)
+    return reachable(*residual_edges(lower, upper, flow + back > 0), left_over)
+
+
 @dataclass(frozen=True)
 class Order(Cone[Partition], ABC):
     """Curves that are no higher at node `lower[e]` than at node `upper[e]`, for each edge e."""
@@ -106,6 +118,28 @@ class Order(Cone[Partition], ABC):
             joined = inner & (above[self.lower] == above[self.upper])
             face = self._partition(joined, face.values())
         return face, float(violations.max())
+
+    def refine_light(
+        self, face: Partition, score: Floats, weight: Floats, light: Mask
+    ) -> Partition:
+        inner = self._inner_edges(face)
+        lower, upper = self.lower[inner], self.upper[inner]
+        # Light rows can move heavy nodes if another term makes up for it, and then only the digits
+        # beyond a single flow's tell which.
+        candidates = [_best_upper_set_precisely(face, lower, upper, score)]
+        # Otherwise they move only the nodes that can rise, or sink, without taking a heavy one.
+        # Those are searched on their own scale, however slight it is.
+        for tails, heads, sign in (lower, upper, 1), (upper, lower, -1):
+            free = ~reachable(heads, tails, ~light)
+            edges = tails[free[tails]], heads[free[tails]]
+            candidates.append(_best_upper_set(face, *edges, sign * score * free))
+        together = np.ones(len(lower), dtype=bool)
+        for moving in candidates:
+            # A part without rows would be left behind at a value that means nothing.
+            leaves_rows = face.collect(weight * ~moving) > 0
+            together &= (moving[lower] == moving[upper]) | ~leaves_rows[face.blocks.labels[lower]]
+        inner[inner] = together
+        return face if together.all() else self._partition(inner, face.values())
 
     def widen(self, face: Partition, score: Floats, weight: Floats, least: float) -> Basis:
         inner = self._inner_edges(face)

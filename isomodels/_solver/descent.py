@@ -141,6 +141,33 @@ class Descent:
                 best, best_violation = self.point, self.violation
         self.point, self.violation = best, best_violation
 
+    def step_for_light_nodes(self, light: list[Mask], ridge: float) -> bool:
+        """Take a Newton step on the faces that some light nodes ask for; say if a row moved.
+
+        The objective can't see such a step, so a limit on its length stands in for a line search.
+        """
+        self._ridge = ridge
+        self._linearise()
+        start, weights = self.point, self.model.curvature.node_weights
+        scores = self.model.node_scores()
+        terms = zip(self.problem.cones, start.state.faces, scores, weights, light, strict=True)
+        faces = tuple(
+            cone.refine_light(face, score, weight, nodes)
+            for cone, face, score, weight, nodes in terms
+        )
+        state = State(start.state.coef, faces)
+        if state.size > MAX_DENSE:
+            return False
+        span = self.problem.span(faces)
+        hessian, gradient = self.model.hessian(state, span), self.model.gradient(state, span)
+        step, binding = exact_step(state, hessian, gradient, self._least_slack, self._ridge)
+        length = np.abs(span.apply(step)[self.problem.weight > 0]).max()
+        if self.least_squares or length <= 1:
+            self.point = self._pooled(self._merged(state.moved(state.flat() + step), binding))
+        else:
+            self.point = self._pooled(state.moved(state.flat() + step / length))
+        return bool(length > 100 * self._least_slack)
+
     def _relax_ridge(self) -> None:
         self._ridge = max(self._ridge / 100, _LEAST_RIDGE)
 

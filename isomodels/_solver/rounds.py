@@ -14,6 +14,7 @@ import numpy as np
 
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
 from isomodels._solver.descent import Descent
+from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
 from isomodels._solver.recession import Recession, far_steps, find_recession
 from isomodels._types import Floats, Mask
@@ -75,6 +76,7 @@ def _descend(
                 continue
         if converged:
             descent.polish(larger)
+            settle_light_rows(descent)
         if converged or n_iter >= problem.maxiter:
             return descent, recessions, n_iter
         if on_slow is not None and _is_slow(larger.size, len(problem.y), n_iter):
