@@ -18,12 +18,12 @@ from isomodels._inference.errors import Errors, read_errors, restore_errors
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.identification import absorbed_columns
 from isomodels._inference.linearisation import Linearisation
+from isomodels._inference.shrinkage import read_shrink, solve_shrunk
 from isomodels._messages import listed
 from isomodels._options import check_count, check_flag
 from isomodels._results.model import Model
 from isomodels._solver.problem import Cones, Problem
 from isomodels._solver.sample import Sample
-from isomodels._solver.solve import solve
 from isomodels._types import Ints
 from isomodels._warn import warn
 
@@ -184,6 +184,7 @@ class IsoModel(Model):
         cov_kwds: Mapping[str, Any] | None = None,
         *,
         debias: bool = False,
+        shrink: bool | float = False,
         tol: float | None = None,
         maxiter: int | None = None,
     ) -> IsoResults:
@@ -199,6 +200,9 @@ class IsoModel(Model):
         debias : bool
             Whether to remove the bias that the coefficients have when the linear columns are
             correlated with the shape terms' variables. The curves are then fitted again.
+        shrink : bool or float
+            Whether to draw in the ends of every monotone curve, by a penalty on its range. Such
+            curves predict better, and have no infinite ends. A number multiplies the penalty.
         tol : float, optional
             The largest `kkt_violation` that counts as converged.
         maxiter : int, optional
@@ -225,15 +229,15 @@ class IsoModel(Model):
         if maxiter is not None:
             check_count("maxiter", maxiter)
             limits["maxiter"] = int(maxiter)
-        fitted = self._solve(errors, bool(debias), limits)
+        fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink))
         for message, category in troubles(fitted):
             warn(message, category)
         return IsoResults(self, fitted)
 
-    def _solve(self, errors: Errors, debias: bool, limits: dict[str, Any]) -> Fitted:
+    def _solve(self, errors: Errors, debias: bool, limits: dict[str, Any], shrink: float) -> Fitted:
         options = [self._cones(place) for place in range(len(self._design.terms))]
         problem = replace(self._sample.problem(options), **limits)
-        linear = Linearisation(solve(problem, on_large=self._check_identified))
+        linear = Linearisation(solve_shrunk(problem, shrink, self._check_identified))
         self._check_identified(linear.fit.problem, linear)
         estimate = Estimate.build(linear, errors, debias=debias)
         return Fitted(self._design, self._live, self._sample, self._coordinates, estimate, limits)
@@ -265,7 +269,8 @@ class IsoModel(Model):
                 "The saved formula now keeps other rows than it was fitted on, so the saved "
                 "clusters don't line up with them. Fit the model again from the data."
             )
-        return IsoResults(self, self._solve(errors, meta["debias"], dict(meta["limits"])))
+        fitted = self._solve(errors, meta["debias"], dict(meta["limits"]), meta.get("shrink", 0.0))
+        return IsoResults(self, fitted)
 
 
 isoreg = IsoModel.from_formula

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._additive.fitted import Fitted
+from isomodels._inference.shrinkage import is_shrunk, shrinkage_note
 from isomodels._linalg.ordering import position
 from isomodels._linalg.projection import Projector
+from isomodels._messages import listed
 from isomodels._types import Floats
 from isomodels._warn import Category
 
@@ -17,9 +19,7 @@ _NEARLY_ABSORBED = 0.04
 def _separating(fitted: Fitted) -> Floats:
     """Return, as columns, the linear parts of the directions that run off to infinity."""
     fit, n_constant = fitted.estimate.fit, fitted.estimate.optimum.n_constant
-    running = [
-        drift.coef for drift in fit.recessions if np.abs(drift.coef[n_constant:]).sum() > 1e-6
-    ]
+    running = [step.coef for step in fit.recessions if np.abs(step.coef[n_constant:]).sum() > 1e-6]
     return np.reshape(running, (len(running), len(fit.state.coef))).T
 
 
@@ -58,6 +58,9 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
 
 def _infinite_rows(fitted: Fitted) -> list[str]:
     fit, notes = fitted.estimate.fit, []
+    remedy = " fit(shrink=True) keeps the ends of monotone curves finite."
+    if is_shrunk(fit.problem) or not fit.problem.cones:
+        remedy = ""
     ends = [
         f"{count:,} at exactly {int(side > 0)}"
         for side in (-np.inf, np.inf)
@@ -66,7 +69,15 @@ def _infinite_rows(fitted: Fitted) -> list[str]:
     if ends:
         notes.append(
             f"Some rows are fitted at an end of the mean's range ({' and '.join(ends)}). They "
-            "are infinite on the link scale, and have no weight in the standard errors."
+            f"are infinite on the link scale, and have no weight in the standard errors.{remedy}"
+        )
+    runaways, far_rows = fit.runaway
+    if runaways:
+        names = listed([fitted.design.terms[index].name for index in runaways], spell=str)
+        notes.append(
+            f"An end of {names} runs away: {far_rows.sum():,} rows are fitted at an end of the "
+            "mean's range, to within 1e-13. The curve's size there means nothing, and those rows "
+            f"are left out of its centring and of the intercept.{remedy}"
         )
     if len(fit.recessions) > _separating(fitted).shape[1]:
         notes.append(
@@ -119,6 +130,9 @@ def _bias(fitted: Fitted) -> list[str]:
 def notes(fitted: Fitted) -> list[str]:
     """Return the notes for the summary."""
     found = [message for message, _ in troubles(fitted)] + _infinite_rows(fitted) + _bias(fitted)
+    names = [term.name for term in fitted.design.terms]
+    if shrinking := shrinkage_note(fitted.estimate.fit.problem, names):
+        found.append(shrinking)
     if any(chance > 0.05 for _, chance in fitted.estimate.other_directions):
         found.append(
             "The data don't settle a direction that increasing='auto' chose. Wald intervals take "

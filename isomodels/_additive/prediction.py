@@ -54,10 +54,10 @@ class Prediction(ReadableErrors):
     def _eta(self, interpolate: bool = False) -> Floats:
         if self._own and not interpolate:
             return self._fitted.eta
-        estimate = self._fitted.estimate
-        return (
-            estimate.predictor(self._x, self._rows.points, interpolate=interpolate) + self._offset
-        )
+        predictor, points = self._fitted.estimate.predictor, self._rows.points
+        eta = predictor(self._x, points, interpolate=interpolate)
+        predictor.warn_of_opposed_ends(eta, points, list(self._curves))
+        return eta + self._offset
 
     def _terms(self, interpolate: bool) -> dict[str, Floats]:
         fitted, rows = self._fitted, self._rows

@@ -20,6 +20,7 @@ from isomodels._bands.cutoffs import CALIBRATIONS
 from isomodels._bands.likelihood_ratio import Bands
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, unknown_name
+from isomodels._inference.shrinkage import shrink_option
 from isomodels._inference.validity import require
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice, check_flag
@@ -78,6 +79,7 @@ class IsoResults(Results, FitStatistics):
         estimate = self._fitted.estimate
         errors, arrays = estimate.errors.to_record()
         meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
+        meta["shrink"] = shrink_option(estimate.fit.problem)
         arrays = {
             "params": self._coefficients,
             "bse": self.bse.to_numpy(),

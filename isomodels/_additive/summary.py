@@ -8,6 +8,7 @@ import numpy as np
 
 from isomodels._additive.notes import notes
 from isomodels._additive.statistics import FitStatistics
+from isomodels._inference.shrinkage import is_shrunk
 from isomodels._linalg.bases import expand
 from isomodels._results.curve import Curve
 from isomodels._results.layout import Content, Facts, Rows, count, number
@@ -35,9 +36,13 @@ def summary_content(
     design, debiased = results._fitted.design, results._fitted.estimate.debiased
     least_squares = design.family.least_squares
     method = "Least squares" if least_squares else "Max. likelihood"
+    if debiased:
+        method = "Debiased"
+    if is_shrunk(results._fitted.estimate.fit.problem):
+        method += ", shrunk"
     left: Facts = [
         ("Family (link)", f"{design.family.name} ({design.family.link_name})"),
-        ("Method", "Debiased" if debiased else method),
+        ("Method", method),
         ("No. Observations", count(results.nobs)),
         ("Df Residuals", count(results.df_resid)),
         ("Df Model", count(results.df_model)),

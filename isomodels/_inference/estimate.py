@@ -101,14 +101,14 @@ def debiased_fit(optimum: Linearisation) -> Fit:
 def refit_curves(fit: Fit, slopes: Floats) -> Fit:
     """Return the fit with its slopes held at other values, and the rest fitted again."""
     problem, n_constant = fit.problem, int(fit.problem.constant)
-    # Rows that ran off along a drift stay where they are: a finite step can't bring them back.
-    drifted = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
+    # Rows that ran off along a recession stay where they are: a finite step can't bring them back.
+    receded = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
     offset = problem.offset + problem.x[:, n_constant:] @ slopes
     fixed = replace(
         problem,
         x=problem.x[:, :n_constant],
         offset=offset,
-        weight=problem.weight * ~drifted,
+        weight=problem.weight * ~receded,
         choices=(),
     )
     refit = solve(fixed, State(fit.state.coef[:n_constant], fit.state.faces))
@@ -116,7 +116,7 @@ def refit_curves(fit: Fit, slopes: Floats) -> Fit:
         refit,
         problem=problem,
         state=State(np.concatenate([refit.state.coef, slopes]), refit.state.faces),
-        eta=np.where(drifted, fit.eta, refit.eta),
+        eta=np.where(receded, fit.eta, refit.eta),
         converged=fit.converged and refit.converged,
         n_iter=fit.n_iter + refit.n_iter,
         infinite_ends=fit.infinite_ends,

@@ -147,8 +147,8 @@ class Linearisation:
         return None if self.fit.problem.family.unit_scale else self.df_resid
 
     def scaled_rise(self, restricted: Fit) -> float:
-        """Return how far a restricted fit's deviance lies above this one's, over the dispersion."""
-        rise = max(restricted.deviance - self.fit.deviance, 0.0)
+        """Return how far a restricted fit's objective lies above this one's, over the scale."""
+        rise = max(restricted.objective - self.fit.objective, 0.0)
         return rise / self.scale if self.scale else np.inf if rise else 0.0
 
     def through_blocks(self, shares: Floats) -> Floats:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from isomodels._messages import listed
 from isomodels._shapes.base import Cone
 from isomodels._solver.problem import Fit
 from isomodels._types import Floats, Points
+from isomodels._warn import warn
 
 
 @dataclass(frozen=True)
@@ -82,3 +84,22 @@ class Predictor:
             eta += values
         outcomes = [upward > downward, downward > upward, upward > 0]
         return np.asarray(eta + np.select(outcomes, [np.inf, -np.inf, np.nan], 0.0))
+
+    def warn_of_opposed_ends(
+        self, eta: Floats, points: tuple[Points, ...], names: list[str]
+    ) -> None:
+        """Warn if a prediction is NaN because infinite ends oppose each other at its row."""
+        rows = np.flatnonzero(np.isnan(eta))
+        if not (len(rows) and self.curves):
+            return
+        pairs = zip(self.curves, points, strict=True)
+        values = np.array([curve(at.take(rows)) for curve, at in pairs])
+        opposed = (values == np.inf).any(axis=0) & (values == -np.inf).any(axis=0)
+        if opposed.any():
+            involved = np.flatnonzero(np.isinf(values[:, opposed]).any(axis=1))
+            warn(
+                f"The prediction is NaN for {opposed.sum():,} of the rows, where the infinite ends "
+                f"of {listed([names[index] for index in involved], spell=str)} pull in opposite "
+                "directions. Use fit(shrink=True), which keeps the ends finite.",
+                "EstimationWarning",
+            )

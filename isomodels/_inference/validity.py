@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from isomodels._inference.estimate import Estimate
+from isomodels._inference.shrinkage import is_shrunk
 from isomodels._shapes.base import Cone
 
 
@@ -115,6 +116,12 @@ CASES = {
         "`debias=True`",
         f"{_WALD} el bootstrap simulate score lr_band spline_band chernoff point_test",
     ),
+    "shrunk": _case(
+        "for curves that shrink= has drawn in",
+        "`shrink=True`",
+        f"{_WALD} lr el simulate score",
+        "Fit again without shrink.",
+    ),
 }
 
 
@@ -137,6 +144,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append("robust")
     if estimate.debiased:
         cases.append("debiased")
+    if is_shrunk(estimate.fit.problem):
+        cases.append("shrunk")
     return cases
 
 

@@ -12,6 +12,7 @@ from isomodels._bands.likelihood_ratio import Bands, Targets
 from isomodels._design import Term
 from isomodels._errors import ReadableErrors
 from isomodels._inference.estimate import Estimate
+from isomodels._inference.shrinkage import is_shrunk
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._shapes import directions
 from isomodels._types import Floats, Points
@@ -29,6 +30,8 @@ def why_no_band(term: Term, estimate: Estimate, place: int) -> str | None:
         )
     if not (cones[place].parametric or cones[place].stepped):
         return f"No valid interval is known for {term.name}. With smooth=True it has a band."
+    if is_shrunk(estimate.fit.problem):
+        return "This interval isn't valid for curves that shrink= has drawn in. Fit without it."
     if estimate.errors.dependent and not all(cone.parametric for cone in cones):
         return (
             f"Intervals for a curve aren't valid under cov_type={kind!r} while the model has step "

@@ -91,6 +91,15 @@ class Stretch:
     rises: bool
 
 
+@dataclass(frozen=True)
+class Range:
+    """The nodes at which a monotone curve is highest and lowest, and how much data it has."""
+
+    highest: int
+    lowest: int
+    n_obs: float
+
+
 F = TypeVar("F", bound=Face)
 
 
@@ -194,6 +203,17 @@ class Cone(ABC, Generic[F]):
     def ramp(self, face: F, weight: Floats) -> Floats | None:
         """Return the curve at the nodes with its steps joined up by lines; None if it has none."""
         return None
+
+    def with_bounds(self) -> Self:
+        """Return the same curves in a cone that has a highest and a lowest node, for `ranges`."""
+        return self
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        """Return the range of each monotone curve, and of each side of a peak.
+
+        Each row stands for `counts` observations. A shape with no direction has no range.
+        """
+        return []
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         """Mark the nodes at or above (or below) a marked one; None if the shape is no order."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.ordering import count_up_to, difference, distinct
-from isomodels._shapes.base import Cone, Stretch
+from isomodels._shapes.base import Cone, Range, Stretch
 from isomodels._shapes.rank_spline import rank_spline
 from isomodels._shapes.steps import Steps
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
@@ -267,6 +267,10 @@ class Chain(Cone[Steps]):
     def widen(self, face: Steps, score: Floats, weight: Floats, least: float) -> Basis:
         tied = (self._gains(face, score, weight) >= -least) & (weight[1:] > 0)
         return face.split(tied.nonzero()[0] + 1).basis
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        ends = (end for end in (0, len(self.levels) - 1) if end != self.top)
+        return [Range(self.top, end, counts.sum()) for end in ends]
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
         rising, falling = nodes[: self.top + 1], nodes[self.top :]

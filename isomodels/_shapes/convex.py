@@ -11,7 +11,7 @@ from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, ratio, sparse_rows
 from isomodels._linalg.ordering import distinct, position
-from isomodels._shapes.base import Cone, Face
+from isomodels._shapes.base import Cone, Face, Range
 from isomodels._shapes.rank_spline import rank_spline
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
@@ -135,6 +135,13 @@ class Convex(Cone[Hinges]):
     def widen(self, face: Hinges, score: Floats, weight: Floats, least: float) -> Basis:
         gains, _ = self._gains(face, score)
         return face.split((gains >= -least).nonzero()[0]).basis
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        last = len(self.grid) - 1
+        if not (self.directed and last):
+            return []
+        highest, lowest = (last, 0) if self.sign > 0 else (0, last)
+        return [Range(highest, lowest, counts.sum())]
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = position(points.columns[0], self.ends)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, width
-from isomodels._shapes.base import Cone, Face, Stretch
+from isomodels._shapes.base import Cone, Face, Range, Stretch
 from isomodels._types import Floats, Ints, Mask, Points
 
 
@@ -131,6 +131,14 @@ class Grouped(Cone[Faces]):
         return _stack(
             [part.widen(*inputs, least) for part, *inputs in self._by_group(face, score, weight)]
         )
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        found, start = [], 0
+        for part, rows in zip(self.parts, self.members, strict=True):
+            for extent in part.ranges(counts[rows]):
+                found.append(Range(start + extent.highest, start + extent.lowest, extent.n_obs))
+            start += width(part.rows)
+        return found
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         pairs = zip(self.parts, self.split(nodes), strict=True)

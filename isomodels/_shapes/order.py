@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from isomodels._linalg.bases import Basis, Blocks, ratio
-from isomodels._shapes.base import Cone, Face, positive
+from isomodels._shapes.base import Cone, Face, Range, positive
 from isomodels._shapes.graphs import TOTAL_FLOW, carry, components, reachable, residual_edges
 from isomodels._types import Floats, Ints, Mask
 
@@ -88,6 +89,8 @@ class Order(Cone[Partition], ABC):
     rows: Blocks
     lower: Ints
     upper: Ints
+    # Whether the last two nodes have no rows, and lie below and above all the others.
+    bounded: bool = field(default=False, kw_only=True)
 
     def _partition(self, joined: Mask, values: Floats) -> Partition:
         """Return the face whose blocks the marked edges hold together."""
@@ -149,6 +152,20 @@ class Order(Cone[Partition], ABC):
         # The upper sets of score zero are those that no flow enters. A few units are rounding.
         carrying = flow * unit[lower] > least + 100 * unit[lower]
         return components(*residual_edges(lower, upper, carrying), self.rows.size, "strong")
+
+    def with_bounds(self) -> Self:
+        if self.bounded:
+            return self
+        bottom, top, nodes = self.rows.size, self.rows.size + 1, np.arange(self.rows.size)
+        minimal, maximal = np.setdiff1d(nodes, self.upper), np.setdiff1d(nodes, self.lower)
+        lower = np.concatenate([self.lower, np.full(len(minimal), bottom), maximal])
+        upper = np.concatenate([self.upper, minimal, np.full(len(maximal), top)])
+        rows = Blocks(self.rows.labels, self.rows.size + 2)
+        return replace(self, rows=rows, lower=lower, upper=upper, bounded=True)
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        assert self.bounded, "An order has a range only after with_bounds()."
+        return [Range(self.rows.size - 1, self.rows.size - 2, counts.sum())]
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
         tails, heads = (self.lower, self.upper) if upward else (self.upper, self.lower)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, compose
 from isomodels._linalg.ordering import position
-from isomodels._shapes.base import Cone, Face
+from isomodels._shapes.base import Cone, Face, Range
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.convex import Convex
 from isomodels._types import Floats, Mask, Numbers, Points, ShapeSpec
@@ -125,6 +125,10 @@ class Spline(Cone[Face]):
 
     def widen(self, face: Face, score: Floats, weight: Floats, least: float) -> Basis:
         return self.polygon.widen(face, score, weight, least)
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        # The spline meets its control polygon at both ends, and at a peak.
+        return self.polygon.ranges(counts)
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = position(points.columns[0], self.ends)

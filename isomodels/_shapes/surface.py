@@ -110,7 +110,7 @@ class Surface(Order):
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         """Return the highest value of the nodes that a point dominates, else the lowest of all."""
-        highest_first = np.argsort(-values, kind="stable")
+        highest_first = np.argsort(-values[: self.ranks.shape[1]], kind="stable")
         node_ranks = self.ranks[:, highest_first].astype(np.int32)
         point_ranks = self._ranks_of(points)
         result = np.empty(len(points))

@@ -16,6 +16,7 @@ from isomodels._shapes.base import Face
 from isomodels._solver.loss import FAMILY_LOSS, Loss
 from isomodels._solver.penalty import NodePenalty, Penalty
 from isomodels._solver.rows import Cones
+from isomodels._solver.runaway import runaway_splines
 from isomodels._types import Floats, Mask
 
 __all__ = ["TOL", "Cones", "Fit", "PassedOver", "Problem", "State"]
@@ -193,9 +194,15 @@ class Fit:
         return np.where(self.finite, self.eta, 0.0)
 
     @cached_property
+    def runaway(self) -> tuple[list[int], Mask]:
+        """The indices of the splines that have run away, and the rows at their far ends."""
+        faces = self.state.faces
+        return runaway_splines(self.problem, self.limiting_loss, faces, self.eta, self.extra)
+
+    @cached_property
     def finite_weight(self) -> Floats:
-        """The prior weights, with zero on rows whose predictor is infinite."""
-        finite = np.isfinite(self.eta)
+        """The prior weights, with zero on the rows at an end: infinite, or a runaway spline's."""
+        finite = np.isfinite(self.eta) & ~self.runaway[1]
         return self.problem.weight if finite.all() else self.problem.weight * finite
 
     def centred(self) -> tuple[Floats, tuple[Floats, ...]]:
