@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from isomodels._design import Design, Rows
-from isomodels._single_index.inference.covariance import separating_columns, unpinned_columns
-from isomodels._single_index.inference.scores import Estimator, df_resid
-from isomodels._single_index.solver.link import TIE, Link, Sample, fit_link
+from isomodels._single_index.inference.identification import (
+    separating_columns,
+    unresisted_columns,
+)
+from isomodels._single_index.inference.scores import df_resid
+from isomodels._single_index.solver.estimator import Estimator
+from isomodels._single_index.solver.link import TIE, Link, fit_link
+from isomodels._single_index.solver.problem import IndexProblem
 from isomodels._types import Floats, Ints
 
 # A bound on the rounding error of a short sum, relative to the sum of its terms' sizes.
@@ -20,16 +25,15 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class IndexData:
-    """A design, and its rows that have weight as the solver takes them."""
+    """A design, and the problem that its rows pose to the solver."""
 
     design: Design
+    # The design's rows that have weight, which are those of the problem's sample.
     live: Ints | slice
-    sample: Sample
+    problem: IndexProblem
     # The response and the weights are these times the sample's.
     y_unit: float
     weight_unit: float
-    # -1 for a falling link: the sample is then that of the columns with their signs changed.
-    sign: int = 1
 
     @cached_property
     def binary(self) -> bool:
@@ -67,13 +71,14 @@ class IndexFitted:
     @cached_property
     def link(self) -> Link:
         """The isotonic fit along `params`."""
-        return fit_link(self.data.sample, self.data.sample.direction(self.params))
+        problem = self.data.problem
+        return fit_link(problem.sample, problem.direction(self.params))
 
     @cached_property
     def score_link(self) -> Link:
         """The link at the plain score estimate, from which every empirical likelihood starts."""
         plain = self.options.estimator == Estimator()
-        return self.link if plain else Estimator().fit(self.data.sample).link
+        return self.link if plain else Estimator().fit(self.data.problem.sample).link
 
     @property
     def df_resid(self) -> int:
@@ -85,10 +90,10 @@ class IndexFitted:
         """The columns whose coefficients can move with no residual to resist them."""
         data = self.data
         if data.binary:
-            found = separating_columns(data.design.exog[data.live], data.sample.y > 0)
+            found = separating_columns(data.design.exog[data.live], data.problem.sample.y > 0)
             if found.size:
                 return found
-        return unpinned_columns(data.sample, self.link)
+        return unresisted_columns(data.problem, self.link)
 
     @property
     def determined(self) -> bool:
@@ -98,7 +103,7 @@ class IndexFitted:
     @cached_property
     def row_levels(self) -> Floats:
         """The fitted means in the index's order."""
-        return self.data.y_unit * self.link.levels.repeat(np.diff(self.link.edges))
+        return self.data.y_unit * self.link.on_rows(self.link.levels)
 
     def rows(self, data: Any) -> Rows:
         """Return the columns for new data, or the design's own if there is none."""
@@ -113,22 +118,28 @@ class IndexFitted:
 
     def whitened(self, exog: Floats) -> Floats:
         """Return the solver's columns for some rows of the user's."""
-        sample = self.data.sample
-        return np.asarray(self.data.sign * (exog - self._origin) @ sample.basis + sample.z[0])
+        problem = self.data.problem
+        from_first_row = problem.sign * (exog - self._origin) @ problem.to_coefficients
+        return np.asarray(from_first_row + problem.sample.x[0])
 
     def _standard_index(self, exog: Floats) -> tuple[Floats, Floats]:
         """Return the index of some rows on the link's own scale, and its rounding error."""
         direction = self.link.direction
-        size = np.abs(exog - self._origin) @ (np.abs(self.data.sample.basis) @ np.abs(direction))
-        return self.whitened(exog) @ direction, TIE + _ROUNDING * size
+        coefficient_sizes = np.abs(self.data.problem.to_coefficients) @ np.abs(direction)
+        term_sizes = np.abs(exog - self._origin) @ coefficient_sizes
+        return self.whitened(exog) @ direction, TIE + _ROUNDING * term_sizes
 
     def knots(self) -> tuple[Floats, float]:
-        """Return the sample's columns times `params`, with ties exact, and its rounding error."""
-        sample, link = self.data.sample, self.link
-        stretch = float(link.direction @ (sample.root @ self.params))
-        from_first = self.data.sign * (link.unsort(link.index) - sample.z[0] @ link.direction)
-        size = (np.abs(self.data.design.exog[self.data.live]) @ np.abs(self.params)).max()
-        return self._origin @ self.params + stretch * from_first, TIE * stretch + _ROUNDING * size
+        """Return the sample's columns times `params`, and the rounding error of that.
+
+        The values come from the link's own index, so that the rows which tie there tie exactly.
+        """
+        problem, link = self.data.problem, self.link
+        index_spread = float(link.direction @ (problem.from_coefficients @ self.params))
+        from_first_row = link.unsort(link.index) - problem.sample.x[0] @ link.direction
+        index = self._origin @ self.params + index_spread * problem.sign * from_first_row
+        term_sizes = np.abs(self.data.design.exog[self.data.live]) @ np.abs(self.params)
+        return index, TIE * index_spread + _ROUNDING * term_sizes.max()
 
     def outside(self, exog: Floats) -> Ints:
         """Return the rows whose index lies beyond those of the fitted rows."""
@@ -137,20 +148,21 @@ class IndexFitted:
         return np.flatnonzero((index < low - slack) | (index > high + slack))
 
     def mean(self, exog: Floats, *, interpolate: bool = False) -> Floats:
-        """Return the link at some rows' index; it is constant beyond the fitted rows."""
+        """Return the link at some rows' index. It is constant beyond the fitted rows."""
         index, slack = self._standard_index(exog)
         if interpolate:
             return np.asarray(np.interp(index, self.link.index, self.row_levels))
         # Each step starts at its lowest value of the user's index, whichever way the link goes.
-        found = self.link.index.searchsorted(index + self.data.sign * slack)
-        return self.row_levels.take(found - (self.data.sign > 0), mode="clip")
+        sign = self.data.problem.sign
+        position = self.link.index.searchsorted(index + sign * slack)
+        return self.row_levels.take(position - (sign > 0), mode="clip")
 
     @cached_property
     def fitted_values(self) -> Floats:
         """The fitted means on all the design's rows, with weight or without."""
-        own = self.link.unsort(self.row_levels)
+        on_live_rows = self.link.unsort(self.row_levels)
         if isinstance(self.data.live, slice):
-            return own
+            return on_live_rows
         values = self.mean(self.data.design.exog)
-        values[self.data.live] = own
+        values[self.data.live] = on_live_rows
         return values

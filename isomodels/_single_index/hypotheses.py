@@ -15,7 +15,8 @@ from isomodels._options import check_choice
 from isomodels._results.base import RESAMPLING, Options, Results
 from isomodels._results.outcome import TestResult
 from isomodels._single_index.fitted import IndexFitted
-from isomodels._single_index.inference.covariance import Contrasts, bootstrap_directions, sandwich
+from isomodels._single_index.inference.bootstrap import bootstrap_directions
+from isomodels._single_index.inference.covariance import Contrasts, sandwich
 from isomodels._single_index.inference.orthogonal_test import (
     DirectionTest,
     RestrictionTest,
@@ -47,14 +48,14 @@ class IndexTests(Results):
 
     @property
     def _spreads(self) -> Floats:
-        return self._fitted.data.sample.spreads
+        return self._fitted.data.problem.coordinates.spreads
 
     def _resample(self, n_boot: int, seed: int, n_jobs: int) -> Floats:
         """Return bootstrap directions; none if the fit doesn't determine its error."""
         fitted = self._fitted
         if not fitted.determined:
             return np.empty((0, len(fitted.params)))
-        sample, estimator = fitted.data.sample, fitted.options.estimator
+        sample, estimator = fitted.data.problem.sample, fitted.options.estimator
         return bootstrap_directions(
             sample, fitted.link, estimator, n_boot=n_boot, seed=seed, n_jobs=n_jobs
         )
@@ -71,21 +72,20 @@ class IndexTests(Results):
         if fitted.options.cov_type is None:
             warn(NO_LIMIT_LAW, "EstimationWarning")
         elif fitted.options.cov_type == "sandwich" and fitted.determined:
-            return sandwich(fitted.data.sample, fitted.link, fitted.options.estimator)
+            return sandwich(fitted.data.problem.sample, fitted.link, fitted.options.estimator)
         elif len(self._draws) > 1:
             return np.cov(self._draws, rowvar=False)
         return np.full((size, size), np.nan)
 
-    def _covariance(self, rows: Floats, unit_free: Mask | None = None) -> Floats:
-        marks = np.zeros(len(rows), dtype=bool) if unit_free is None else unit_free
-        contrasts = Contrasts(self._fitted.data.sample, rows, marks)
+    def _covariance(self, rows: Floats, unit_free: Mask | bool = False) -> Floats:
+        contrasts = Contrasts(self._fitted.data.problem, rows, unit_free)
         if self._fitted.options.cov_type == "bootstrap":
             return contrasts.from_draws(self._draws)
         return contrasts.from_cov(self._fitted.link.direction, self._direction_cov)
 
     def _contrast(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
         rows, unit_free = hypothesis.rows, hypothesis.target == 0
-        contrasts = Contrasts(self._fitted.data.sample, rows, unit_free)
+        contrasts = Contrasts(self._fitted.data.problem, rows, unit_free)
         estimates = contrasts.at(self._fitted.link.direction[None])[0]
         return estimates - hypothesis.target, self._covariance(rows, unit_free)
 
@@ -123,10 +123,10 @@ class IndexTests(Results):
         draws = self._resample(**options)
         if not len(draws):
             return np.full((len(rows), 2), np.nan)
-        contrasts = Contrasts(self._fitted.data.sample, rows, np.zeros(len(rows), dtype=bool))
+        contrasts = Contrasts(self._fitted.data.problem, rows)
         limits = basic_intervals(rows @ self._coefficients, contrasts.at(draws), alpha)
-        reach = np.linalg.norm(rows, axis=1, keepdims=True)
-        return np.asarray(limits.clip(-reach, reach))
+        largest = np.linalg.norm(rows, axis=1, keepdims=True)
+        return np.asarray(limits.clip(-largest, largest))
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
         score, calibration = options.get("score", "orthogonal"), options.get("calibration")
@@ -136,7 +136,7 @@ class IndexTests(Results):
         )
         resampling = {name: options.get(name, default) for name, default in RESAMPLING.items()}
         check_resampling(**resampling)
-        sample, whole = self._fitted.data.sample, len(rows) == len(self._names)
+        problem, whole = self._fitted.data.problem, len(rows) == len(self._names)
         if score == "raw":
             if not whole:
                 raise ValueError(
@@ -145,16 +145,18 @@ class IndexTests(Results):
                 )
             draws = None
             if calibration == "bootstrap":
-                draws = bootstrap_statistics(sample, self._fitted.score_link, **resampling)
-            return DirectionTest(sample, rows, partial(raw_test, sample, calibration, draws))
+                draws = bootstrap_statistics(problem.sample, self._fitted.score_link, **resampling)
+            return DirectionTest(
+                problem, rows, partial(raw_test, problem.sample, calibration, draws)
+            )
         if not whole:
             fitted = self._fitted
-            return RestrictionTest(sample, fitted.score_link, rows, calibration, fitted.determined)
+            return RestrictionTest(problem, fitted.score_link, rows, calibration, fitted.determined)
 
         def test(link: Link) -> Outcome:
-            return orthogonal_test(sample, link, np.empty((len(rows), 0)), calibration)[0]
+            return orthogonal_test(problem, link, np.empty((len(rows), 0)), calibration)[0]
 
-        return DirectionTest(sample, rows, test)
+        return DirectionTest(problem, rows, test)
 
     def el_test(
         self,

@@ -82,13 +82,14 @@ class IndexPrediction(ReadableErrors):
     def _direction_halves(self, alpha: float) -> Floats:
         """Return how far the link moves each way over the interval for each row's index."""
         fitted, link = self._fitted, self._fitted.link
-        z = fitted.whitened(self._rows.exog)
-        error = np.sqrt(np.maximum(((z @ self._cov) * z).sum(axis=1), 0))
-        places = (z @ link.direction)[:, None] + np.outer(
-            two_sided(alpha, None) * error, [-1, 0, 1]
-        )
-        heights = np.interp(places, block_centres(link), link.levels) * fitted.data.y_unit
-        return np.where(np.isnan(error)[:, None], np.nan, np.diff(heights))
+        columns = fitted.whitened(self._rows.exog)
+        variances = ((columns @ self._cov) * columns).sum(axis=1)
+        half_widths = two_sided(alpha, None) * np.sqrt(np.maximum(variances, 0))
+        index = columns @ link.direction
+        lower_middle_upper = index[:, None] + np.outer(half_widths, [-1, 0, 1])
+        heights = np.interp(lower_middle_upper, block_centres(link), link.levels)
+        rises = np.diff(heights * fitted.data.y_unit)
+        return np.where(np.isnan(half_widths)[:, None], np.nan, rises)
 
     def summary_frame(
         self, alpha: float = 0.05, joint: bool = False, *, calibration: str = "adaptive"
@@ -125,8 +126,8 @@ class IndexPrediction(ReadableErrors):
         if joint:
             alpha = each_of(alpha, max(len(rows.exog), 1), independent=False)
         mean, index = fitted.mean(rows.exog)[:, None], Points((rows.exog @ fitted.params,))
-        own = self._curve._limits(index, alpha, calibration=calibration) - mean
-        limits = mean + np.hypot(own, self._direction_halves(alpha)) * [-1, 1]
+        link_halves = self._curve._limits(index, alpha, calibration=calibration) - mean
+        limits = mean + np.hypot(link_halves, self._direction_halves(alpha)) * [-1, 1]
         numbers = np.hstack([mean, limits.clip(0, 1) if fitted.data.binary else limits])
         columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
         return pd.DataFrame(in_place(rows, numbers), rows.index, columns)

@@ -13,14 +13,14 @@ from isomodels._additive.model import IsoModel
 from isomodels._design import Design, build_design, design_from_arrays
 from isomodels._formula.scope import capture_context
 from isomodels._inference.resample import check_resampling
-from isomodels._linalg.whitening import CollinearError, find_coordinates
+from isomodels._linalg.whitening import CollinearError
 from isomodels._options import check_choice, check_count, check_flag
 from isomodels._results.model import Model
 from isomodels._single_index.fitted import IndexData, IndexFitted, IndexOptions
 from isomodels._single_index.link_curve import LinkCurve
 from isomodels._single_index.notes import METHODS, NO_LIMIT_LAW, troubles
 from isomodels._single_index.results import SingleIndexResults
-from isomodels._single_index.solver.link import unit, whiten
+from isomodels._single_index.solver.problem import IndexProblem
 from isomodels._types import Floats, Ints
 from isomodels._warn import warn
 
@@ -139,22 +139,23 @@ class SingleIndexModel(Model):
         live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
         y, exog, weight = design.endog[live], design.exog[live], weight[live]
         # The solver squares both, and dividing by a power of two loses nothing.
-        y_unit, weight_unit = (_power_of_two(own) for own in (y, weight))
-        weight = weight / weight_unit
-        self._check_identified(y, exog, weight)
-        sample = whiten(exog, y / y_unit, weight)
-        if sample is None:
-            raise _not_identified("the columns are collinear on the fitted rows. Drop one.")
-        self._data = IndexData(design, live, sample, y_unit, weight_unit)
+        y_unit, weight_unit = _power_of_two(y), _power_of_two(weight)
+        self._check_identified(y, exog)
+        try:
+            problem = IndexProblem.from_columns(exog, y / y_unit, weight / weight_unit)
+        except CollinearError as error:
+            raise _not_identified(
+                f"the columns {design.quoted(error.columns)} are collinear on the fitted rows, "
+                "given the constant that the link carries. Drop one."
+            ) from None
+        self._data = IndexData(design, live, problem, y_unit, weight_unit)
 
     def _orient(self, increasing: bool) -> None:
         """Fit a falling link as a rising one, of the columns with their signs changed."""
         if not increasing:
-            sample = self._data.sample
-            sample = replace(sample, basis=-sample.basis, root=-sample.root)
-            self._data = replace(self._data, sample=sample, sign=-1)
+            self._data = replace(self._data, problem=replace(self._data.problem, sign=-1))
 
-    def _check_identified(self, y: Floats, exog: Floats, weight: Floats) -> None:
+    def _check_identified(self, y: Floats, exog: Floats) -> None:
         n_rows, size = exog.shape
         if size < 2:
             found = f"only {self._design.quoted([0])}" if size else "none"
@@ -174,14 +175,6 @@ class SingleIndexModel(Model):
                 f"{self._design.quoted(constant[:1])} is constant on the fitted rows, and the link "
                 "already carries the level. Drop it."
             )
-        try:
-            # The link holds a constant, so a combination that is constant is as bad as a zero one.
-            find_coordinates(exog - exog[0], weight, free_level=True)
-        except CollinearError as error:
-            raise _not_identified(
-                f"the columns {self._design.quoted(error.columns)} are collinear on the fitted "
-                "rows, given the constant that the link carries. Drop one."
-            ) from None
 
     def fit(
         self,
@@ -232,9 +225,9 @@ class SingleIndexModel(Model):
         elif cov_type is not None:
             raise ValueError(NO_LIMIT_LAW)
         options = IndexOptions(method, bool(debias), cov_type, int(n_boot), int(seed), int(n_jobs))
-        sample = self._data.sample
-        fit = options.estimator.fit(sample)
-        params = unit(sample.basis @ fit.link.direction)
+        problem = self._data.problem
+        fit = options.estimator.fit(problem.sample)
+        params = problem.params(fit.link.direction)
         fitted = IndexFitted(self._data, options, params, fit.converged, fit.n_iter)
         for message, category in troubles(fitted):
             warn(message, category)
@@ -243,9 +236,9 @@ class SingleIndexModel(Model):
     def _link_curve(self, fitted: IndexFitted) -> LinkCurve:
         """Regress the response isotonically on the fitted index, to get the link's intervals."""
         data, (index, slack) = self._data, fitted.knots()
-        weights = data.sample.weights / data.sample.weights.mean()
+        weights = data.problem.sample.weight / data.problem.sample.weight.mean()
         model = IsoModel.from_formula(
-            f"y ~ iso(index, increasing={data.sign > 0}) - 1",
+            f"y ~ iso(index, increasing={data.problem.sign > 0}) - 1",
             {"y": data.design.endog[data.live], "index": index},
             family="binomial" if data.binary else "gaussian",
             weights=weights,

@@ -8,8 +8,7 @@ import numpy as np
 
 from isomodels._messages import listed
 from isomodels._single_index.fitted import IndexFitted
-from isomodels._single_index.inference.covariance import least_overlap
-from isomodels._single_index.inference.scores import signal_pvalue
+from isomodels._single_index.inference.identification import least_overlap, signal_pvalue
 from isomodels._types import Floats
 from isomodels._warn import Category
 
@@ -68,7 +67,7 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     design, live = fitted.data.design, fitted.data.live
     if all(_discrete(column[live]) for column in design.exog.T):
         yield _ALL_DISCRETE, _ESTIMATION
-    if (pvalue := signal_pvalue(fitted.data.sample)) > 0.05:
+    if (pvalue := signal_pvalue(fitted.data.problem.sample)) > 0.05:
         message = (
             f"There is little sign that the response rises or falls with any index (p = "
             f"{pvalue:.2f}). A flat link has no direction, so the standard errors don't hold."
@@ -77,7 +76,7 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     if not fitted.determined:
         reason, category = _why_undetermined(fitted)
         yield f"{reason} Standard errors and intervals are NaN.", category
-    elif least_overlap(fitted.data.sample, fitted.link) < _LEAST_OVERLAP:
+    elif least_overlap(fitted.data.problem.sample, fitted.link) < _LEAST_OVERLAP:
         yield _LITTLE_OVERLAP, _ESTIMATION
     if not fitted.converged:
         goal = "minimum" if fitted.options.method == "ls" else "zero crossing of the score"

@@ -91,9 +91,9 @@ class SingleIndexResults(IndexTests):
     @property
     def rsquared(self) -> float:
         """The share of the response's weighted variance that the fit explains."""
-        sample = self._fitted.data.sample
-        centred = sample.y - np.average(sample.y, weights=sample.weights)
-        return 1 - self._fitted.link.ssr / float(sample.weights @ centred**2)
+        sample = self._fitted.data.problem.sample
+        centred = sample.y - np.average(sample.y, weights=sample.weight)
+        return 1 - self._fitted.link.ssr / float(sample.weight @ centred**2)
 
     @property
     def rsquared_adj(self) -> float:
@@ -213,7 +213,7 @@ class SingleIndexResults(IndexTests):
             errors += f" ({chosen.n_boot})"
         left = [
             ("Method", METHODS[chosen.method] + ", debiased" * chosen.debias),
-            ("Link", "increasing" if fitted.data.sign > 0 else "decreasing"),
+            ("Link", "increasing" if fitted.data.problem.sign > 0 else "decreasing"),
             ("Converged", str(self.converged)),
             ("Covariance Type", errors),
         ]
@@ -231,7 +231,7 @@ class SingleIndexResults(IndexTests):
     def _record(self) -> Record:
         fitted = self._fitted
         meta = {
-            "increasing": fitted.data.sign > 0,
+            "increasing": fitted.data.problem.sign > 0,
             "options": asdict(fitted.options),
             "converged": bool(fitted.converged),
             "n_iter": fitted.n_iter,

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import (
 
 import isomodels as im
 from isomodels._single_index import hypotheses
-from isomodels._single_index.solver import search
+from isomodels._single_index.solver.estimator import Estimator
 
 ESTIMATORS = [
     {},
@@ -193,9 +193,9 @@ def test_an_undetermined_direction_has_no_errors(data, response, category, messa
 
 
 def test_a_search_that_fails_says_so(data, monkeypatch):
-    def circling(sample, link, efficient, purge):
+    def circling(estimator, sample, link):
         return 1e3 * np.array([-link.direction[1], link.direction[0]])
 
-    monkeypatch.setattr(search, "_score", circling)
+    monkeypatch.setattr(Estimator, "score", circling)
     with pytest.warns(ConvergenceWarning, match="zero crossing"):
         assert not im.single_index("y ~ a + b", data).fit().converged

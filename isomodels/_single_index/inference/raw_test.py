@@ -17,33 +17,30 @@ import numpy as np
 from isomodels._inference.el_dual import el_statistic
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.resample import replicate
-from isomodels._single_index.inference.covariance import canonical_order, draw_counts
-from isomodels._single_index.inference.orthogonal_test import backward_scores
-from isomodels._single_index.inference.scores import (
-    exact_resid,
-    real_scores,
-    tangent_columns,
-    without_smooth,
-)
-from isomodels._single_index.solver.link import Link, Sample, complement, isotonic_fit
+from isomodels._single_index.inference.bootstrap import canonical_order, draw_counts
+from isomodels._single_index.inference.scores import backward_scores, exact_resid, row_scores
+from isomodels._single_index.solver.estimator import without_spline
+from isomodels._single_index.solver.link import Link, columns_along, isotonic_fit
+from isomodels._single_index.solver.problem import complement
+from isomodels._solver.sample import Sample
 from isomodels._types import Floats, Ints
 
 
 def raw_test(sample: Sample, calibration: str | None, draws: Floats | None, link: Link) -> Outcome:
     """Test the direction of `link`. `draws` are given only for the bootstrap calibration."""
-    statistic, count = raw_statistic(sample, link), len(link.direction) - 1
+    statistic, n_free = raw_statistic(sample, link), len(link.direction) - 1
     if draws is not None:
         return Outcome(statistic, bootstrap_pvalue(statistic, draws))
     weights = limit_weights(sample, link)
     if calibration == "weighted":
         return Outcome(statistic, weighted_pvalue(statistic, weights))
-    return Outcome(statistic, adjusted_pvalue(statistic, weights), count)
+    return Outcome(statistic, adjusted_pvalue(statistic, weights), n_free)
 
 
 def raw_statistic(sample: Sample, link: Link) -> float:
     """Return -2 log R for the direction of `link`."""
-    columns = tangent_columns(sample, link, complement(link.direction))
-    scores = real_scores(link, columns)
+    columns = columns_along(sample, link, complement(link.direction))
+    scores = row_scores(link, columns)
     if (backward := backward_scores(sample, link)) is not None:
         scores = np.column_stack((scores, backward))
     return el_statistic(scores)
@@ -51,10 +48,11 @@ def raw_statistic(sample: Sample, link: Link) -> float:
 
 def limit_weights(sample: Sample, link: Link) -> Floats:
     """Estimate the eigenvalues of inverse(V) Sigma."""
-    columns = tangent_columns(sample, link, complement(link.direction))
-    pull = (link.weights * exact_resid(link))[:, None]
-    centred = (without_smooth(link, columns) * pull) @ _inverse_root(columns * pull)
-    return np.asarray(np.linalg.eigvalsh(centred.T @ centred), dtype=np.float64)
+    columns = columns_along(sample, link, complement(link.direction))
+    weighted_resid = (link.weights * exact_resid(link))[:, None]
+    centred_scores = without_spline(link, columns) * weighted_resid
+    standardised = centred_scores @ _inverse_root(columns * weighted_resid)
+    return np.asarray(np.linalg.eigvalsh(standardised.T @ standardised), dtype=np.float64)
 
 
 def _inverse_root(scores: Floats) -> Floats:
@@ -66,7 +64,10 @@ def _inverse_root(scores: Floats) -> Floats:
 
 
 def adjusted_pvalue(statistic: float, weights: Floats) -> float:
-    """Match the limit's mean: the paper's (9), with the trace of inverse(V) Sigma."""
+    """Return the p-value from a chi-squared law that is scaled to have the limit's mean.
+
+    This is the paper's (9), with the trace of inverse(V) Sigma.
+    """
     from scipy.special import chdtrc
 
     if statistic == 0:
@@ -88,6 +89,7 @@ def weighted_pvalue(statistic: float, weights: Floats) -> float:
         return 1.0
     if weights.max() <= 1e-14:
         return math.nan
+    # Both are scaled so that the largest weight is 1.
     x, shares = statistic / float(weights.max()), weights[weights > 0] / weights.max()
     if x > 1600 + 20 * len(shares):
         return 0.0
@@ -95,11 +97,16 @@ def weighted_pvalue(statistic: float, weights: Floats) -> float:
         return 1.0
 
     def exponent(s: complex) -> complex:
-        return complex(-0.5 * np.log(1 - 2 * shares * s).sum()) - s * x - cmath.log(s)
+        cumulant = complex(-0.5 * np.log(1 - 2 * shares * s).sum())
+        return cumulant - s * x - cmath.log(s)
 
-    saddle = brentq(lambda s: (shares / (1 - 2 * shares * s)).sum() - x - 1 / s, 1e-12, 0.5 - 1e-12)
-    width = (2 * ((shares / (1 - 2 * shares * saddle)) ** 2).sum() + saddle**-2) ** -0.5
-    ray, peak = width * cmath.exp(1.35j), exponent(complex(saddle)).real
+    def exponent_slope(s: float) -> float:
+        return float((shares / (1 - 2 * shares * s)).sum() - x - 1 / s)
+
+    saddle = brentq(exponent_slope, 1e-12, 0.5 - 1e-12)
+    curvature = 2 * ((shares / (1 - 2 * shares * saddle)) ** 2).sum() + saddle**-2
+    ray = curvature**-0.5 * cmath.exp(1.35j)
+    peak = exponent(complex(saddle)).real
 
     def integrand(t: float) -> float:
         # Distance along the ray is sinh(t), since a small statistic leaves a long tail.
@@ -112,15 +119,15 @@ def weighted_pvalue(statistic: float, weights: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class _Fixed:
+class _Job:
     """The rows in the order of the estimated index, which every resample shares."""
 
     columns: Floats
     y: Floats
     weights: Floats
-    # Each row's place in the canonical order, and its group of tied index values.
-    place: Ints
-    tie: Ints
+    # Each row's position in the canonical order, and its group of tied index values.
+    position: Ints
+    tie_group: Ints
     score: Floats
 
 
@@ -128,29 +135,31 @@ def bootstrap_statistics(
     sample: Sample, link: Link, *, n_boot: int, seed: int, n_jobs: int
 ) -> Floats:
     """Return draws of the paper's (10), for the link at the score estimate of the direction."""
-    columns = tangent_columns(sample, link, complement(link.direction))
-    pull = link.weights * exact_resid(link)
-    columns = columns @ _inverse_root(columns * pull[:, None])
-    job = _Fixed(
+    columns = columns_along(sample, link, complement(link.direction))
+    weighted_resid = link.weights * exact_resid(link)
+    columns = columns @ _inverse_root(columns * weighted_resid[:, None])
+    job = _Job(
         columns,
         sample.y[link.order],
         link.weights,
-        place=np.argsort(canonical_order(sample, link))[link.order],
-        tie=np.unique(link.index, return_inverse=True)[1],
-        score=pull @ columns,
+        position=np.argsort(canonical_order(sample, link))[link.order],
+        tie_group=np.unique(link.index, return_inverse=True)[1],
+        score=weighted_resid @ columns,
     )
     label = "Bootstrap of the likelihood ratio"
     return replicate(_draw, job, n_boot=n_boot, seed=seed, n_jobs=n_jobs, label=label).values[:, 0]
 
 
-def _draw(job: _Fixed, rng: np.random.Generator) -> float:
-    weights = job.weights * draw_counts(rng, len(job.y))[job.place]
-    totals = np.bincount(job.tie, weights)
+def _draw(job: _Job, rng: np.random.Generator) -> float:
+    """Refit the link to one resample, and return the squared distance that the score moves."""
+    weights = job.weights * draw_counts(rng, len(job.y))[job.position]
+    totals = np.bincount(job.tie_group, weights)
     drawn = totals.nonzero()[0]
+    means = np.bincount(job.tie_group, weights * job.y)[drawn] / totals[drawn]
     fitted = np.zeros(len(totals))
-    means = np.bincount(job.tie, weights * job.y)[drawn] / totals[drawn]
     fitted[drawn] = isotonic_fit(means, totals[drawn].astype(float))[0]
-    change = (weights * (job.y - fitted[job.tie])) @ job.columns - job.score
+    resid = job.y - fitted[job.tie_group]
+    change = (weights * resid) @ job.columns - job.score
     return float(change @ change)
 
 
