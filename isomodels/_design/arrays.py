@@ -14,8 +14,10 @@ from isomodels._design.linear import as_numbers
 from isomodels._design.terms import directions
 from isomodels._formula.evaluation import Value
 from isomodels._formula.parsing import read_formula
-from isomodels._frames.columns import clean, is_polars, is_scalar
+from isomodels._frames.columns import clean, is_scalar
+from isomodels._frames.containers import as_cells, is_frame, named_columns
 from isomodels._frames.table import Table
+from isomodels._frames.widths import width_of
 from isomodels._types import Floats
 
 # Columns, each with its name if it has one.
@@ -50,7 +52,7 @@ def design_from_arrays(
                 raise ValueError(
                     f"{what} has {len(column):,} rows, but endog has {len(response[0][1]):,}."
                 )
-    numbers = [np.asarray(column) for _, column in linear]
+    numbers = [np.asarray(column, dtype=np.float64) for _, column in linear]
     constant = next((j for j, column in enumerate(numbers) if _is_constant(column)), None)
     exog_names = [f"x{j + 1}" for j in range(len(linear))]
     if constant is not None:
@@ -87,15 +89,14 @@ def design_from_arrays(
 def _split(values: Any, what: str) -> _Columns:
     if values is None:
         return []
-    if isinstance(values, pd.DataFrame | Mapping):
-        return [(key if isinstance(key, str) else None, column) for key, column in values.items()]
-    if is_polars(values) and hasattr(values, "get_columns"):
-        return [(column.name, column) for column in values.get_columns()]
+    if is_frame(values) or isinstance(values, Mapping):
+        columns = named_columns(values)
+        return [(key if isinstance(key, str) else None, column) for key, column in columns]
     if is_scalar(values):
         hint = " For a formula, use from_formula." if isinstance(values, str) else ""
         raise ValueError(f"{what} must be an array, Series or frame; got {values!r:.60}.{hint}")
     if isinstance(values, list | tuple):
-        values = np.array(values, dtype=object)
+        values = as_cells(values)
     if getattr(values, "ndim", 1) == 1:
         name = getattr(values, "name", None)
         return [(name if isinstance(name, str) and name else None, values)]
@@ -108,6 +109,8 @@ def _split(values: Any, what: str) -> _Columns:
 def _numeric(values: Any, name: str) -> Any:
     column = clean(values, name)
     numbers = as_numbers(Value(name, column), "unless a formula codes it")
+    # Narrow floats stay narrow, so that new values can be matched to them.
+    numbers = numbers.astype(f"f{width_of(column)}", copy=False)
     return pd.Series(numbers, index=values.index) if isinstance(values, pd.Series) else numbers
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._design.design import Design
+from isomodels._design.doubtful_labels import warn_of_labels
 from isomodels._design.linear import learn_linear
 from isomodels._design.response import read_offset, read_response, read_weights
 from isomodels._design.source import Source
@@ -94,10 +95,10 @@ def design_from_table(
     given = {key: table.option(v, key, rows) for key, v in extras.items() if v is not None}
     names = {key: value for key, value in extras.items() if isinstance(value, str)}
     source = Source(formula, rows, columns, constants, given, names, family, absorb_intercept)
-    return compute_design(source, table, missing)
+    return compute_design(source, table, missing, is_new=True)
 
 
-def compute_design(source: Source, table: Table, missing: str) -> Design:
+def compute_design(source: Source, table: Table, missing: str, *, is_new: bool = False) -> Design:
     """Evaluate a formula on its inputs, and return the design of the complete rows."""
     formula = source.formula
     extras = {k: value_of(v, source.extra_names.get(k, k)) for k, v in source.extras.items()}
@@ -119,6 +120,9 @@ def compute_design(source: Source, table: Table, missing: str) -> Design:
     linear, exog = learn_linear(
         formula.linear, values, len(kept), absorb_intercept=source.absorb_intercept
     )
+    if is_new:
+        # A model that is being loaded has had its warnings.
+        warn_of_labels(source, linear, [term for term, _ in shapes], rows)
     return Design(
         formula=formula.recipe.get("text"),
         endog=endog,

@@ -17,13 +17,14 @@ from isomodels._design.terms import Term
 from isomodels._families.base import Family
 from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.scope import names_in
+from isomodels._formula.typed_numbers import holds_floats
 from isomodels._frames.columns import (
     Index,
     Series,
     factorize,
-    is_polars,
     is_scalar,
 )
+from isomodels._frames.containers import is_frame, named_columns
 from isomodels._frames.hints import check_labels
 from isomodels._frames.table import Selection, Table
 from isomodels._messages import listed
@@ -75,6 +76,14 @@ class Design:
             for option in ("offset", "exposure")
             if option in source.extras
         }
+        # A shape term matches its own variable, and a slope has no steps to fall off.
+        fitted_floats = {
+            name: source.columns[name]
+            for expression in source.formula.predictors
+            if expression.column is None or source.absorb_intercept
+            for name, _ in names_in(expression)
+            if holds_floats(source.columns.get(name))
+        }
         return DesignSpec(
             formula=source.formula,
             constants=source.constants,
@@ -84,6 +93,7 @@ class Design:
             terms=self.terms,
             family=self.family,
             offsets=offsets,
+            fitted_floats=fitted_floats,
         )
 
     @property
@@ -138,10 +148,8 @@ def _categories_of(column: Any) -> pd.CategoricalDtype | None:
 
 
 def _label_columns(value: Any, n_rows: int) -> list[Any]:
-    if isinstance(value, pd.DataFrame):
-        return [column for _, column in value.items()]
-    if is_polars(value) and hasattr(value, "get_columns"):
-        return list(value.get_columns())
+    if is_frame(value):
+        return [column for _, column in named_columns(value)]
     if isinstance(value, list | tuple) and value:
         if len(value) <= 2 and len(value) < n_rows:
             return list(value)

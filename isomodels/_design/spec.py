@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,10 @@ from isomodels._families.base import Family
 from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
 from isomodels._formula.scope import Constants
 from isomodels._formula.syntax import Formula
+from isomodels._formula.typed_numbers import matched_columns
 from isomodels._frames.columns import Index, recode
 from isomodels._frames.table import Table
+from isomodels._frames.widths import width_of
 from isomodels._types import Floats, Mask, Points
 
 
@@ -35,7 +37,7 @@ class Rows:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DesignSpec:
-    """The means to compute a model's columns for any rows. It holds none of the fitted ones."""
+    """The means to compute a model's columns for any rows."""
 
     formula: Formula
     constants: Constants
@@ -48,6 +50,9 @@ class DesignSpec:
     family: Family
     # Those of "offset" and "exposure" that the model has, each with its column if one was named.
     offsets: dict[str, str | None]
+    # The fitted float columns, to which new floats of another width are matched. Only their
+    # distinct values and their dtypes matter.
+    fitted_floats: dict[str, Any] = field(default_factory=dict)
 
     def new_rows(
         self, data: Any, *, offset: Any = None, exposure: Any = None, need_offset: bool = True
@@ -81,13 +86,17 @@ class DesignSpec:
     def evaluator(self, columns: Mapping[str, Any], n_rows: int) -> Evaluator:
         """Return an evaluator for other rows, which uses what the fitted ones taught."""
         # A copy, so that nothing that these rows teach a transform outlasts the call.
-        return Evaluator(columns, self.constants, n_rows, copy.deepcopy(self.state))
+        state = copy.deepcopy(self.state)
+        return Evaluator(columns, self.constants, n_rows, state, fitted_floats=self.fitted_floats)
 
     def _evaluate(
         self, table: Table, offsets: Mapping[str, Value]
     ) -> tuple[dict[str, Value], Mask]:
         """Return the value of each predictor, and the rows on which nothing is missing."""
         columns, n_rows = self.read_columns(table), len(table.rows)
+        if not self.terms and "Intercept" not in self.linear.names:
+            # The linear columns may make an index, on whose steps a fitted row must stay.
+            columns = matched_columns(columns, self.fitted_floats)
         evaluator = self.evaluator(columns, n_rows)
         try:
             values = {part.text: evaluator.value(part) for part in self.formula.predictors}
@@ -161,5 +170,5 @@ def _with_categories(column: Any, fitted: pd.CategoricalDtype | None, name: str)
     """Give new values the fitted categories, which ``g > "low"`` and ``g.cat.codes`` rely on."""
     if fitted is None or not isinstance(column, pd.Series):
         return column
-    codes, unseen = recode(column, fitted.categories.tolist(), name)
+    codes, unseen = recode(column, fitted.categories.tolist(), name, width_of(fitted.categories))
     return column if unseen else pd.Series(pd.Categorical.from_codes(codes, dtype=fitted))

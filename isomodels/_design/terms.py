@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ import pandas as pd
 from isomodels._design.variables import Variable, learn_groups, learn_variable
 from isomodels._formula.evaluation import Value, complete_rows, value_of
 from isomodels._formula.syntax import Expression, ShapeCall
-from isomodels._frames.columns import Series, clean, is_polars, is_scalar, take
+from isomodels._frames.columns import Series, clean, is_scalar, take
+from isomodels._frames.containers import as_cells, is_frame
 from isomodels._frames.table import Table
+from isomodels._frames.widths import FULL_WIDTH, width_of
 from isomodels._messages import MAX_NAMES, listed, shown
 from isomodels._options import check_choice, check_count
 from isomodels._shapes import SHAPES
@@ -34,12 +36,16 @@ class Term:
     variables: tuple[Variable, ...]
     by: Variable | None = None
 
-    def encode(self, values: Any) -> tuple[Points, Mask]:
+    def encode(self, values: Any, *, as_given: bool = False) -> tuple[Points, Mask]:
         """Return the points for the complete rows of `values`, and which rows those are.
 
         `values` is a scalar or 1-D for one variable. Otherwise it is a frame or mapping keyed
-        by variable name, or rows that hold the variables and then the group.
+        by variable name, or rows that hold the variables and then the group. With `as_given`, no
+        number is moved to a fitted one of another width, so the points can label a table.
         """
+        if as_given:
+            variables = tuple(replace(variable, fitted=None) for variable in self.variables)
+            return replace(self, variables=variables).encode(values)
         names = [variable.name for variable in (*self.variables, self.by) if variable]
         table = Table(self._by_name(values, names))
         columns = [clean(table.column(name, table.rows), name) for name in names]
@@ -52,14 +58,13 @@ class Term:
 
     def points(self, columns: Sequence[Series]) -> Points:
         """Return the points for complete columns: the variables, then the group."""
-        numbers = tuple(v.encode(c) for v, c in zip(self.variables, columns, strict=False))
+        pairs = zip(self.variables, columns, strict=False)
+        numbers = tuple(variable.encode(column) for variable, column in pairs)
         group = None if self.by is None else self.by.encode(columns[-1]).astype(np.intp)
         return Points(numbers, group)
 
     def _by_name(self, values: Any, names: list[str]) -> Any:
-        if isinstance(values, Mapping | pd.DataFrame) or (
-            is_polars(values) and hasattr(values, "columns")
-        ):
+        if isinstance(values, Mapping) or is_frame(values):
             return values
         if len(names) == 1:
             if isinstance(values, list | tuple) and values and not is_scalar(values[0]):
@@ -72,8 +77,7 @@ def split_rows(values: Any, names: Sequence[str], what: str) -> dict[str, Any]:
     """Return the named columns of a 2-D array, a list of rows, or one row."""
     if isinstance(values, pd.Series) and set(names) <= set(values.index):
         return {name: values[name] for name in names}
-    # As objects, so that text in one column does not turn the numbers in another into text.
-    rows = np.asarray(values) if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    rows = as_cells(values)
     if rows.ndim < 2:
         rows = rows.reshape((-1, len(names)) if len(names) == 1 or not rows.size else (1, -1))
     if rows.ndim != 2 or rows.shape[1] != len(names):
@@ -81,7 +85,7 @@ def split_rows(values: Any, names: Sequence[str], what: str) -> dict[str, Any]:
             f"{what} needs values for {listed(names)}: a frame or mapping with those names, "
             f"or rows of {len(names)} in that order; got shape {rows.shape}."
         )
-    return {name: rows[:, place] for place, name in enumerate(names)}
+    return {name: rows[:, position] for position, name in enumerate(names)}
 
 
 def check_keywords(call: ShapeCall) -> None:
@@ -133,6 +137,9 @@ def directions(given: Any, count: int, choices: Sequence[Direction], term: str) 
 
 
 def _plain(value: Any) -> Any:
+    """Return a NumPy scalar as Python's, unless that would hide the width of a float."""
+    if width_of(value) < FULL_WIDTH:
+        return value
     return value.item() if isinstance(value, np.bool_ | np.number | np.str_) else value
 
 
@@ -234,7 +241,7 @@ def _order(order: Any, term: str) -> tuple[list[Any] | None, _Pairs | None]:
             steps[MAX_NAMES - 1 : -1] = [f"{len(steps) - MAX_NAMES:,} more"]
         cycle = " < ".join(steps)
         raise ValueError(f"order= in {term} has a cycle: {cycle}. Drop one pair.") from None
-    code = {level: place for place, level in enumerate(levels)}
+    code = {level: position for position, level in enumerate(levels)}
     return levels, tuple((code[low], code[high]) for low, high in pairs)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -14,8 +14,9 @@ from isomodels._design.linear import as_numbers
 from isomodels._formula.evaluation import Value
 from isomodels._frames import hints
 from isomodels._frames.columns import Index, Series, factorize, floats, kind_of, recode
+from isomodels._frames.widths import FULL_WIDTH, snap, width_of
 from isomodels._messages import listed
-from isomodels._types import Ints, Numbers
+from isomodels._types import Floats, Ints, Numbers
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Variable:
     # Dates and durations are counts of this unit; dates count from 1970, in UTC.
     unit: Literal["us", "ns"] = "us"
     timezone: Any = None
+    # The width of the fitted floats, and the floats, to which those of another width are matched.
+    width: int = FULL_WIDTH
+    fitted: Floats | None = field(default=None, compare=False, repr=False)
 
     def encode(self, column: Series) -> Numbers:
         """Return a new array of numbers for a column in which nothing is missing.
@@ -41,7 +45,7 @@ class Variable:
         if not len(column):
             return np.empty(0, dtype=self.dtype)
         if self.kind == "level":
-            codes, unseen = recode(column, self.labels, self.name)
+            codes, unseen = recode(column, self.labels, self.name, self.width)
             if unseen:
                 raise hints.unseen_levels(self.name, unseen, self.labels)
             return codes.astype(np.int64, copy=False)
@@ -51,11 +55,10 @@ class Variable:
             whole = column.to_numpy(dtype=np.uint64 if column.dtype.kind == "u" else np.int64)
             return whole.astype(self.dtype if self._holds(whole) else np.float64)
         numbers = as_numbers(Value(self.name, column), "as it was in the fit")
-        if (
-            self.dtype != "float64"
-            and (numbers == np.floor(numbers)).all()
-            and self._holds(numbers)
-        ):
+        if self.fitted is not None and width_of(column) != self.width:
+            numbers = snap(numbers, self.fitted, min(width_of(column), self.width))
+        stays_whole = self.dtype != "float64" and (numbers == np.floor(numbers)).all()
+        if stays_whole and self._holds(numbers):
             return numbers.astype(self.dtype)
         # Adding zero copies, and turns -0.0 into 0.0.
         return numbers + 0.0
@@ -79,10 +82,12 @@ class Variable:
         return index.rename(self.name)
 
     def _holds(self, numbers: Numbers) -> bool:
+        """Tell whether whole numbers lie within the range of the fitted dtype."""
         limits = np.iinfo(self.dtype)
         return limits.min <= int(numbers.min()) and int(numbers.max()) <= limits.max
 
     def _ticks(self, column: Series) -> Numbers:
+        """Return dates or durations as counts of the fitted unit."""
         try:
             if self.kind == "date" and kind_of(column) == "text":
                 # Only the ISO form, in which day and month cannot be swapped.
@@ -109,7 +114,7 @@ def learn_variable(
     column: Series, name: str, term: str, order: Sequence[Any] | None
 ) -> tuple[Variable, Numbers]:
     """Return a term's variable and its numbers on the fitted rows."""
-    kind = kind_of(column)
+    kind, width = kind_of(column), width_of(column)
     if order is not None:
         codes, unlisted = recode(column, order, name)
         if unlisted:
@@ -118,10 +123,14 @@ def learn_variable(
                 f"{name!r} has {listed(unlisted)}, which order= in {term} leaves out. "
                 "Give every level a place, or drop those rows."
             )
-        return Variable(name, "level", tuple(order)), codes.astype(np.int64, copy=False)
+        return Variable(name, "level", tuple(order), width=width), codes.astype(
+            np.int64, copy=False
+        )
     if kind == "category" and column.cat.ordered:
         labels = tuple(column.cat.categories.tolist())
-        return Variable(name, "level", labels), column.cat.codes.to_numpy(dtype=np.int64)
+        return Variable(name, "level", labels, width=width), column.cat.codes.to_numpy(
+            dtype=np.int64
+        )
     if kind == "text" or kind == "category":
         cause = hints.misread_text(column, name) or (
             f"{name!r} holds {'text' if kind == 'text' else 'unordered categories'} "
@@ -135,7 +144,8 @@ def learn_variable(
         unit: Literal["us", "ns"] = "ns" if column.dt.unit == "ns" else "us"
         variable = Variable(name, kind, unit=unit, timezone=getattr(column.dtype, "tz", None))
     elif column.dtype.kind == "f":
-        return Variable(name, kind, dtype="float64"), floats(column) + 0.0
+        numbers = floats(column) + 0.0
+        return Variable(name, kind, dtype="float64", width=width, fitted=numbers), numbers
     else:
         variable = Variable(name, kind, dtype="uint64" if column.dtype.kind == "u" else "int64")
     return variable, variable.encode(column)
@@ -146,4 +156,4 @@ def learn_groups(column: Series, name: str) -> tuple[Variable, Ints]:
     codes, labels = factorize(column, name)
     if kind_of(column) == "text":
         hints.check_labels(labels, name)
-    return Variable(name, "level", tuple(labels)), codes
+    return Variable(name, "level", tuple(labels), width=width_of(column)), codes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from inspect import isfunction
 from typing import Any
@@ -15,6 +15,7 @@ from formulaic.materializers.types import FactorValues
 
 from isomodels._formula.scope import Categories, Constants, Program, Role, compiled
 from isomodels._formula.syntax import Expression
+from isomodels._formula.typed_numbers import widened_inputs
 from isomodels._frames import hints
 from isomodels._frames.columns import Series, clean, floats, is_scalar, kind_of, missing_in, take
 from isomodels._types import Floats, Ints, Mask
@@ -114,6 +115,8 @@ class Evaluator:
     state: dict[str, dict[str, Any]] = field(default_factory=dict)
     # The rows that they learn from, if not all.
     training: Mask | None = None
+    # On new rows, the fitted float columns, to which floats of another width are matched.
+    fitted_floats: Mapping[str, Any] = field(default_factory=dict)
 
     def value(self, expression: Expression) -> Value:
         """Return an expression's value on each row."""
@@ -165,7 +168,10 @@ class Evaluator:
     def _run(self, expression: Expression) -> tuple[Any, bool]:
         """Return the result, and whether NumPy met an invalid operation on the way."""
         program = compiled(expression)
-        scope = {f"_name{i}": self._lookup(*use) for i, use in enumerate(program.names)}
+        inputs = self.inputs(program)
+        widened = widened_inputs(expression.tree, inputs, self.constants, self.fitted_floats)
+        reader = replace(self, columns={**self.columns, **widened}) if widened else self
+        scope = {f"_name{i}": reader._lookup(*use) for i, use in enumerate(program.names)}
         scope["_with_state"] = self._with_state
         invalid: list[str] = []
         watch = np.errstate(all="ignore", invalid="call", call=lambda kind, _: invalid.append(kind))

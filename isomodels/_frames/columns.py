@@ -8,6 +8,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from isomodels._frames.containers import is_polars as is_polars
+from isomodels._frames.containers import is_scalar as is_scalar
+from isomodels._frames.widths import FULL_WIDTH, rounded, width_of
 from isomodels._types import Floats, Ints, Mask
 
 Series: TypeAlias = "pd.Series[Any]"
@@ -24,18 +27,6 @@ _KINDS: dict[str, Kind] = {
 }
 
 
-def is_polars(value: object) -> bool:
-    """Tell a polars object without importing polars."""
-    return any(cls.__module__.startswith("polars.") for cls in type(value).__mro__)
-
-
-def is_scalar(value: object) -> bool:
-    """Tell one value from a collection of them."""
-    if isinstance(value, np.ndarray):
-        return value.ndim == 0
-    return isinstance(value, str | bytes) or not hasattr(value, "__len__")
-
-
 def kind_of(column: Series) -> Kind:
     """Return what a clean column holds."""
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -46,12 +37,15 @@ def kind_of(column: Series) -> Kind:
 def clean(values: Any, name: str) -> Series:
     """Return one column, labelled from 0, which may share its memory with `values`.
 
-    It holds float64, int64, uint64 or bool (the last three nullable only if something is
-    missing), dates, durations, categories or text.
+    It holds floats, int64, uint64 or bool (the last three nullable only if something is
+    missing), dates, durations, categories or text. Floats keep their width, so that they can be
+    matched to others; `floats` gives them as float64.
     """
     column = _as_series(values, name)
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or dtype.name in ("float64", "int64", "str"):
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _without_stata_codes(column)
+    if dtype.name in ("float64", "int64", "str"):
         return column
     if isinstance(dtype, pd.SparseDtype):
         return clean(column.to_numpy(), name)
@@ -60,7 +54,7 @@ def clean(values: Any, name: str) -> Series:
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "fiub":
         return _from_arrow(column, name)
     if dtype.kind == "f":
-        return pd.Series(floats(column), copy=False)
+        return pd.Series(floats(column).astype(f"f{width_of(column)}", copy=False), copy=False)
     if dtype.kind in "iub":
         return _whole(column)
     if dtype.kind in "Mm":
@@ -97,7 +91,8 @@ def take(column: Any, rows: Ints | None) -> Any:
 def factorize(column: Series, name: str) -> tuple[Ints, list[Any]]:
     """Return codes (-1 where missing) and the observed labels, sorted or in category order."""
     try:
-        codes, uniques = pd.factorize(column)
+        # pandas has no index of float16.
+        codes, uniques = pd.factorize(column.astype(float) if column.dtype.kind == "f" else column)
     except TypeError:
         raise ValueError(
             f"{name!r} holds lists or other containers. It needs one value a row."
@@ -111,13 +106,27 @@ def factorize(column: Series, name: str) -> tuple[Ints, list[Any]]:
     return rank[codes], uniques.take(order).tolist()
 
 
-def recode(column: Series, labels: Sequence[Any], name: str) -> tuple[Ints, list[Any]]:
-    """Return each row's place among `labels`, and the values that have no place there."""
+def recode(
+    column: Series, labels: Sequence[Any], name: str, width: int = FULL_WIDTH
+) -> tuple[Ints, list[Any]]:
+    """Return each row's position among `labels`, and the values that aren't among them.
+
+    `width` is that of the floats that the labels were learnt from. A float with no exact match
+    is matched at the coarsest width in play.
+    """
     codes, seen = factorize(column, name)
     # A dict matches 2.0 to 2 and 1 to True, whatever dtype either side came in.
-    place = {label: code for code, label in enumerate(labels)}
-    lookup = np.array([*(place.get(label, -1) for label in seen), -1], dtype=np.intp)
-    return lookup[codes], [label for label in seen if label not in place]
+    code_of = {label: code for code, label in enumerate(labels)}
+    unmatched = [value for value in seen if value not in code_of and isinstance(value, float)]
+    if unmatched:
+        numbers = [label for label in labels if isinstance(label, float | np.floating)]
+        width = min(width, width_of(column), *map(width_of, numbers))
+        coarse_code_of = {rounded(label, width).item(): code_of[label] for label in numbers}
+        for value in unmatched:
+            if (coarse := rounded(value, width).item()) in coarse_code_of:
+                code_of[value] = coarse_code_of[coarse]
+    lookup = np.array([*(code_of.get(value, -1) for value in seen), -1], dtype=np.intp)
+    return lookup[codes], [value for value in seen if value not in code_of]
 
 
 def _as_series(values: Any, name: str) -> Series:
@@ -140,9 +149,13 @@ def _as_series(values: Any, name: str) -> Series:
     if array.ndim != 1:
         found = f"shape {array.shape}" if array.ndim else f"a {type(values).__name__}"
         raise ValueError(f"{name!r} must be one column, with a value for each row; got {found}.")
+    if array.dtype.kind == "T":
+        array = array.astype(object)
     column = pd.Series(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
     if np.ma.is_masked(values):
-        return column.astype(object).mask(np.ma.getmaskarray(values).ravel())
+        # Floats can hold NaN as they are. Integers would be rounded to make room for it.
+        column = column if array.dtype.kind == "f" else column.astype(object)
+        return column.mask(np.ma.getmaskarray(values).ravel())
     return column
 
 
@@ -152,6 +165,9 @@ def _from_polars(values: Any) -> Series:
     if type(dtype).__name__ == "Enum":
         codes = values.to_physical().cast(int).fill_null(-1).to_numpy()
         return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list(), True))
+    if type(dtype).__name__ in ("Int128", "UInt128"):
+        # NumPy has no integers this wide.
+        return pd.Series(values.to_list(), dtype=object)
     if dtype.is_integer() and values.null_count():
         whole = pd.arrays.IntegerArray(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
         return pd.Series(whole)
@@ -178,15 +194,22 @@ def _whole(column: Series) -> Series:
 
 
 def _from_objects(values: Any, name: str) -> Series:
+    """Return a column of Python objects in the dtype that its values call for."""
     gaps = pd.isna(values)
     present = values[~gaps] if gaps.any() else values
     held = pd.api.types.infer_dtype(present)
+    if held.startswith(("mixed", "unknown")):
+        marked = np.fromiter(map(_marks_a_gap, values), dtype=bool, count=len(values))
+        if marked.any():
+            return _from_objects(np.where(marked, None, values), name)
     if held == "integer":
         return _from_integers(present, gaps, name)
     if held == "mixed-integer" and all(isinstance(value, int | float) for value in present):
         held = "floating"
     if held in ("floating", "mixed-integer-float", "decimal", "empty"):
-        return pd.Series(np.where(gaps, np.nan, values).astype(np.float64))
+        types = set(map(type, present))
+        dtype = types.pop() if types in ({np.float16}, {np.float32}) else np.float64
+        return pd.Series(np.where(gaps, np.nan, values).astype(dtype))
     column: Series = pd.Series(np.where(gaps, None, values), dtype=object)
     if held == "boolean":
         return _whole(column.astype("boolean"))
@@ -200,6 +223,19 @@ def _from_objects(values: Any, name: str) -> Series:
     if held == "period":
         return clean(pd.PeriodIndex(column), name)
     return column
+
+
+def _marks_a_gap(value: object) -> bool:
+    """Tell NumPy's masked entry and Stata's missing values, which pandas takes for data."""
+    return value is np.ma.masked or type(value).__name__ == "StataMissingValue"
+
+
+def _without_stata_codes(column: Series) -> Series:
+    categories = column.cat.categories
+    marked = list(map(_marks_a_gap, categories)) if categories.dtype == object else []
+    if not any(marked):
+        return column
+    return column.cat.set_categories(categories[~np.array(marked)])
 
 
 def _from_integers(present: Any, gaps: Mask, name: str) -> Series:

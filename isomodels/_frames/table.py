@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import copy
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +11,17 @@ import numpy as np
 import pandas as pd
 
 from isomodels._frames.columns import Index, Series, clean, is_polars, is_scalar, kind_of, take
+from isomodels._frames.containers import is_frame, named_columns
+from isomodels._frames.copies import snapshot as snapshot
 from isomodels._frames.hints import unknown_column
 from isomodels._messages import listed
+from isomodels._options import as_floats
 from isomodels._types import Ints
 
-# From pandas 3 on, a shallow copy is safe from later edits to the original.
+# From pandas 3 on, a shallow copy is safe from later edits made through the frame itself.
 COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+# A frame of up to this many cells is copied whole. Of a larger one, only the columns in use are.
+_MOST_CELLS_COPIED = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,31 +94,39 @@ class Selection:
 
 
 class Table:
-    """A snapshot of a pandas or polars frame or a mapping, whose columns are read on demand."""
+    """A snapshot of a frame or a mapping, whose columns are cleaned on demand."""
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
-        if isinstance(data, pd.DataFrame):
-            self._data: Any = data.copy(deep=not COPY_ON_WRITE)
-            self.rows = Selection(self._data.index, labelled=True)
-            keys = data.columns.tolist()
-        elif is_polars(data) and hasattr(data, "get_column"):
-            self._data = data.clone()
-            self.rows = Selection(pd.RangeIndex(data.height), labelled=False)
-            keys = data.columns
-        elif isinstance(data, Mapping):
-            self._data = {key: snapshot(value) for key, value in data.items()}
+        self._is_mapping = isinstance(data, Mapping)
+        if self._is_mapping:
+            self._data: Any = {key: snapshot(value) for key, value in data.items()}
+            self._is_copy = True
             self.rows = _rows_of_mapping(self._data)
             keys = list(data)
+        elif is_frame(data):
+            keys = self._hold_frame(data)
         else:
             hint = " Call .collect() on it first." if hasattr(data, "collect") else ""
             raise TypeError(
-                "data must be a pandas or polars DataFrame, or a mapping of columns; "
-                f"got {type(data).__name__}.{hint}"
+                "data must be a pandas or polars DataFrame, an Arrow table, or a mapping of "
+                f"columns; got {type(data).__name__}.{hint}"
             )
         self.names = [str(key) for key in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
+
+    def _hold_frame(self, frame: Any) -> list[Any]:
+        """Keep a frame's columns and row labels, and return the columns' keys."""
+        self._is_copy = math.prod(frame.shape) <= _MOST_CELLS_COPIED
+        if isinstance(frame, pd.DataFrame):
+            self._data = snapshot(frame) if self._is_copy else frame.copy(deep=not COPY_ON_WRITE)
+            self.rows = Selection(frame.index.copy(deep=True), labelled=True)
+            return list(frame.columns)
+        columns = named_columns(snapshot(frame) if self._is_copy else frame)
+        self._data = dict(columns)
+        self.rows = Selection(pd.RangeIndex(len(frame)), labelled=False)
+        return [key for key, _ in columns]
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
@@ -125,8 +138,9 @@ class Table:
         if len(self._keys) < len(self.names) and self.names.count(name) > 1:
             raise ValueError(f"The data have several columns named {name!r}. Rename or drop some.")
         value = self._data[self._keys[name]]
-        if not isinstance(self._data, dict):
-            return take(clean(value, name), rows.positions)
+        if not self._is_mapping:
+            column = take(clean(value, name), rows.positions)
+            return column if self._is_copy else column.copy(deep=True)
         if is_scalar(value):
             return _repeat(value, name, len(rows))
         if len(value) != len(rows.index):
@@ -156,8 +170,9 @@ class Table:
             # Under a short title row, pandas moves the leading columns into the index.
             labels = head.index.to_frame().to_numpy(dtype=object)
             top = [*head.to_numpy(dtype=object).ravel(), *labels.ravel()]
-        elif not isinstance(self._data, dict):
-            top = [cell for row in self._data.head(8).rows() for cell in row]
+        elif not self._is_mapping:
+            heads = [column[:8] for column in self._data.values()]
+            top = [cell for head in heads for cell in _as_list(head)]
         return unknown_column(name, self.names, [cell for cell in top if isinstance(cell, str)])
 
     def select(self, subset: Any) -> Selection:
@@ -167,6 +182,9 @@ class Table:
             return self.rows
         if isinstance(subset, slice):
             return self.rows.narrow(np.arange(len(index))[_slice(index, subset)])
+        if isinstance(subset, pd.MultiIndex):
+            # As tuples, which one column can hold.
+            subset = subset.tolist()
         if isinstance(subset, str) or (
             not is_scalar(subset) and kind_of(clean(subset, "subset")) == "boolean"
         ):
@@ -174,7 +192,7 @@ class Table:
             if kind_of(mask) == "boolean":
                 return self.rows.narrow(np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False)))
         elif not is_scalar(subset):
-            labels = pd.Index(subset)
+            labels = pd.Index(subset.compressed() if np.ma.isMaskedArray(subset) else subset)
             if index.is_unique and labels.is_unique:
                 found = np.asarray(index.get_indexer(labels), dtype=np.intp)
                 if (found >= 0).all():
@@ -187,25 +205,18 @@ class Table:
         )
 
 
-def snapshot(value: Any) -> Any:
-    """Return a copy that the caller's later edits cannot reach, if the value can be copied."""
-    if isinstance(value, pd.Series | pd.DataFrame):
-        return value.copy(deep=not COPY_ON_WRITE)
-    if isinstance(value, list) and all(map(is_scalar, value[:1])):
-        return list(value)
-    try:
-        return copy.deepcopy(value)
-    except (TypeError, copy.Error):
-        return value
-
-
 def row_data(value: Any, name: str, rows: Selection) -> Any:
     """Return a column, matrix or frame on the given rows."""
     if isinstance(value, pd.DataFrame):
         return take(value.reset_index(drop=True), rows.locate(value, name))
     if isinstance(value, np.ndarray) and value.ndim == 2 and value.shape[1] > 1:
-        return take(np.asarray(value), rows.locate(value, name))
+        matrix = as_floats(value) if np.ma.is_masked(value) else np.asarray(value)
+        return take(matrix, rows.locate(value, name))
     return rows.align(value, name)
+
+
+def _as_list(column: Any) -> list[Any]:
+    return list(column.to_list() if is_polars(column) else column.to_pylist())
 
 
 def _slice(index: Index, labels: slice) -> Any:

@@ -263,7 +263,8 @@ class Curve(ReadableErrors):
         numbers = np.column_stack(
             [self._at(points), self._limits(points, alpha, method, joint, calibration)]
         )
-        labels, columns = self._labels(points), ["estimate", "lower", "upper"]
+        labels = self._labels(self._term.encode(at, as_given=True)[0])
+        columns = ["estimate", "lower", "upper"]
         labels.index = pd.Index(np.flatnonzero(complete))
         frame = pd.DataFrame(numbers, labels.index, columns).reindex(range(len(complete)))
         labels = labels.reindex(frame.index)

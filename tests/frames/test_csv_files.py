@@ -3,6 +3,7 @@
 import io
 import re
 import unicodedata
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -117,3 +118,14 @@ def test_dates_as_text(form):
         fitted(saved, formula)
     converted = saved.assign(hired=pd.to_datetime(saved.hired, format=form))
     assert fitted(converted, formula) == fitted(data, formula)
+
+
+def test_the_readmes_way_to_write_a_table_leaves_no_live_formula(tmp_path, monkeypatch):
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    line = next(line for line in readme.splitlines() if ".to_csv(" in line)
+    res = im.IsoModel([4, 3, 1, 0.5], {"=SUM(1)": [1, 2, 3, 4]}).fit()
+    monkeypatch.chdir(tmp_path)
+    exec(line, {"res": res})
+    written = pd.read_csv("table.csv")
+    assert written.term.tolist() == ["Intercept", "'=SUM(1)"]
+    assert written.estimate.tolist() == pytest.approx(res.params.tolist())
