@@ -26,6 +26,7 @@ nav:
       - tutorials/single-index.md
   - How to:
       - which-interval.md
+      - overdispersion.md
       - reporting.md
       - saving.md
       - parallel.md

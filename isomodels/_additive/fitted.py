@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from isomodels._design import Design
+from isomodels._inference.dispersion import Dispersion
 from isomodels._inference.estimate import Estimate
 from isomodels._linalg.whitening import Coordinates
 from isomodels._solver.sample import Sample
@@ -25,6 +26,8 @@ class Fitted:
     estimate: Estimate
     # Those of tol and maxiter that the user set.
     limits: dict[str, Any]
+    # None unless the family has an alpha.
+    dispersion: Dispersion | None = None
 
     def level(self, place: int) -> Floats | None:
         """Return the combination of coefficients that a curve carries for want of an intercept."""

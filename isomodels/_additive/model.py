@@ -14,11 +14,17 @@ from isomodels._additive.notes import troubles
 from isomodels._additive.results import IsoResults
 from isomodels._design import Design, build_design, design_from_arrays
 from isomodels._formula.scope import capture_context
+from isomodels._inference.dispersion import (
+    Choice,
+    read_dispersion,
+    solve_with_dispersion,
+    with_dispersion,
+)
 from isomodels._inference.errors import Errors, read_errors, restore_errors
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.identification import absorbed_columns
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.shrinkage import read_shrink, solve_shrunk
+from isomodels._inference.shrinkage import read_shrink
 from isomodels._messages import listed
 from isomodels._options import check_count, check_flag
 from isomodels._results.model import Model
@@ -114,7 +120,8 @@ class IsoModel(Model):
             A pandas or polars frame, or columns by name. It is never changed.
         family, link : str, optional
             "gaussian" (link "identity"), "binomial" ("logit", "probit" or "cloglog"), "poisson"
-            ("log") or "gamma" ("log"); or a statsmodels family. A link alone implies its family.
+            ("log"), "gamma", "negative_binomial" or "quasipoisson" (all "log"), or "quasibinomial";
+            or a statsmodels family, `Tweedie` among them. A link alone implies its family.
         weights : str or array_like, optional
             Precision weights; for a binomial proportion, the numbers of trials.
         freq_weights : str or array_like, optional
@@ -185,6 +192,7 @@ class IsoModel(Model):
         *,
         debias: bool = False,
         shrink: bool | float = False,
+        dispersion: str | float | None = None,
         tol: float | None = None,
         maxiter: int | None = None,
     ) -> IsoResults:
@@ -203,6 +211,10 @@ class IsoModel(Model):
         shrink : bool or float
             Whether to draw in the ends of every monotone curve, by a penalty on its range. Such
             curves predict better, and have no infinite ends. A number multiplies the penalty.
+        dispersion : {"ml", "adjusted"} or float, optional
+            How a negative binomial's alpha is chosen: by maximum likelihood, with Cox and Reid's
+            adjustment for the parameters fitted, or as this number. The default is "adjusted"
+            if the model has a shape term, and otherwise "ml".
         tol : float, optional
             The largest `kkt_violation` that counts as converged.
         maxiter : int, optional
@@ -229,18 +241,30 @@ class IsoModel(Model):
         if maxiter is not None:
             check_count("maxiter", maxiter)
             limits["maxiter"] = int(maxiter)
-        fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink))
+        design = self._design
+        choice = read_dispersion(dispersion, design.family, has_curves=bool(design.terms))
+        fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink), choice)
         for message, category in troubles(fitted):
             warn(message, category)
         return IsoResults(self, fitted)
 
-    def _solve(self, errors: Errors, debias: bool, limits: dict[str, Any], shrink: float) -> Fitted:
+    def _solve(
+        self,
+        errors: Errors,
+        debias: bool,
+        limits: dict[str, Any],
+        shrink: float,
+        dispersion: Choice,
+    ) -> Fitted:
         options = [self._cones(place) for place in range(len(self._design.terms))]
         problem = replace(self._sample.problem(options), **limits)
-        linear = Linearisation(solve_shrunk(problem, shrink, self._check_identified))
+        fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
+        linear = Linearisation(fit)
         self._check_identified(linear.fit.problem, linear)
         estimate = Estimate.build(linear, errors, debias=debias)
-        return Fitted(self._design, self._live, self._sample, self._coordinates, estimate, limits)
+        estimate, alpha = with_dispersion(estimate, dispersion)
+        sample = replace(self._sample, family=estimate.fit.problem.family)
+        return Fitted(self._design, self._live, sample, self._coordinates, estimate, limits, alpha)
 
     def _cones(self, place: int) -> Cones:
         try:
@@ -269,7 +293,8 @@ class IsoModel(Model):
                 "The saved formula now keeps other rows than it was fitted on, so the saved "
                 "clusters don't line up with them. Fit the model again from the data."
             )
-        fitted = self._solve(errors, meta["debias"], dict(meta["limits"]), meta.get("shrink", 0.0))
+        shrink, dispersion = meta.get("shrink", 0.0), meta.get("dispersion")
+        fitted = self._solve(errors, meta["debias"], dict(meta["limits"]), shrink, dispersion)
         return IsoResults(self, fitted)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._additive.fitted import Fitted
+from isomodels._inference.dispersion import LARGEST_ALPHA
 from isomodels._inference.shrinkage import is_shrunk, shrinkage_note
 from isomodels._linalg.ordering import position
 from isomodels._linalg.projection import Projector
@@ -33,6 +34,16 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
             f"{fit.kkt_violation:.2g}). Raise maxiter or tol."
         )
         found.append((message, "ConvergenceWarning"))
+    if (
+        fitted.dispersion
+        and fitted.dispersion.estimated
+        and fitted.dispersion.alpha == LARGEST_ALPHA
+    ):
+        message = (
+            "Alpha has no finite estimate, since too few counts are above zero for so many "
+            "parameters. Use fewer terms, or give dispersion= a number."
+        )
+        found.append((message, "EstimationWarning"))
     if separating.size:
         names = fitted.design.quoted(fitted.coordinates.involved(separating))
         message = (
@@ -133,6 +144,11 @@ def notes(fitted: Fitted) -> list[str]:
     names = [term.name for term in fitted.design.terms]
     if shrinking := shrinkage_note(fitted.estimate.fit.problem, names):
         found.append(shrinking)
+    if fitted.dispersion and fitted.dispersion.estimated and not fitted.dispersion.alpha:
+        found.append(
+            "The counts vary no more than Poisson's, so alpha is 0, with no standard error, and "
+            "this is the Poisson fit. If they vary less, family='quasipoisson' allows for that."
+        )
     if any(chance > 0.05 for _, chance in fitted.estimate.other_directions):
         found.append(
             "The data don't settle a direction that increasing='auto' chose. Wald intervals take "

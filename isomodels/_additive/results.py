@@ -80,6 +80,8 @@ class IsoResults(Results, FitStatistics):
         errors, arrays = estimate.errors.to_record()
         meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
         meta["shrink"] = shrink_option(estimate.fit.problem)
+        if self._fitted.dispersion is not None:
+            meta["dispersion"] = self._fitted.dispersion.choice
         arrays = {
             "params": self._coefficients,
             "bse": self.bse.to_numpy(),

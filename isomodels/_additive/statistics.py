@@ -50,18 +50,24 @@ class FitStatistics:
 
     @cached_property
     def llf(self) -> float:
-        """The log-likelihood."""
+        """The log-likelihood; NaN in a quasi family, which has none."""
         return self._fitted.estimate.log_likelihood()
+
+    @property
+    def _n_parameters(self) -> int:
+        """The parameters that the information criteria charge for. The scale isn't one."""
+        dispersion = self._fitted.dispersion
+        return self._fitted.estimate.reported.rank + bool(dispersion and dispersion.estimated)
 
     @property
     def aic(self) -> float:
         """Akaike's information criterion."""
-        return 2 * self._fitted.estimate.reported.rank - 2 * self.llf
+        return 2 * self._n_parameters - 2 * self.llf
 
     @property
     def bic(self) -> float:
         """Schwarz's information criterion, from the log-likelihood in every family."""
-        return float(np.log(self.nobs) * self._fitted.estimate.reported.rank - 2 * self.llf)
+        return float(np.log(self.nobs) * self._n_parameters - 2 * self.llf)
 
     @property
     def deviance(self) -> float:
@@ -70,8 +76,14 @@ class FitStatistics:
 
     @property
     def scale(self) -> float:
-        """The dispersion: 1 for binomial and Poisson models, else Pearson's estimate."""
+        """The scale: 1 for binomial, Poisson and negative binomial models, else Pearson's."""
         return self._fitted.estimate.reported.scale
+
+    @property
+    def alpha(self) -> float | None:
+        """A negative binomial's alpha, in the variance ``mean + alpha * mean**2``; else None."""
+        dispersion = self._fitted.dispersion
+        return None if dispersion is None else dispersion.alpha
 
     @property
     def ssr(self) -> float:

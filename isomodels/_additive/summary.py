@@ -29,6 +29,19 @@ def _shape_rows(
     return rows
 
 
+def _spread_facts(results: FitStatistics) -> Facts:
+    """Return the scale, or in its place alpha with how it was chosen and its standard error."""
+    dispersion = results._fitted.dispersion
+    if dispersion is None:
+        return [("Scale", number(results.scale, 4))]
+    if not dispersion.estimated:
+        return [("Alpha (fixed)", number(dispersion.alpha, 4))]
+    return [
+        (f"Alpha ({dispersion.choice})", number(dispersion.alpha, 4)),
+        ("Alpha std err", number(dispersion.std_error, 4)),
+    ]
+
+
 def summary_content(
     results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
 ) -> Content:
@@ -36,12 +49,14 @@ def summary_content(
     design, debiased = results._fitted.design, results._fitted.estimate.debiased
     least_squares = design.family.least_squares
     method = "Least squares" if least_squares else "Max. likelihood"
+    if not design.family.has_likelihood:
+        method = "Quasi-likelihood"
     if debiased:
         method = "Debiased"
     if is_shrunk(results._fitted.estimate.fit.problem):
         method += ", shrunk"
     left: Facts = [
-        ("Family (link)", f"{design.family.name} ({design.family.link_name})"),
+        ("Family (link)", f"{design.family.label} ({design.family.link_name})"),
         ("Method", method),
         ("No. Observations", count(results.nobs)),
         ("Df Residuals", count(results.df_resid)),
@@ -52,11 +67,14 @@ def summary_content(
     if not least_squares:
         explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
     right: Facts = [(name, number(value)) for name, value in explained]
+    if design.family.has_likelihood:
+        right += [
+            ("Log-Likelihood", number(results.llf, 2)),
+            ("AIC", number(results.aic, 2)),
+            ("BIC", number(results.bic, 2)),
+        ]
     right += [
-        ("Log-Likelihood", number(results.llf, 2)),
-        ("AIC", number(results.aic, 2)),
-        ("BIC", number(results.bic, 2)),
-        ("Scale", number(results.scale, 4)),
+        *_spread_facts(results),
         ("Converged", str(results.converged)),
         ("KKT violation", f"{results.kkt_violation:.0e}"),
     ]

@@ -49,6 +49,7 @@ class Source:
             "extra_names": self.extra_names,
             "family": self.family.name,
             "link": self.family.link_name,
+            "family_settings": self.family.chosen_settings,
             "index_model": self.absorb_intercept,
         }
         return meta, encoder.arrays
@@ -69,6 +70,6 @@ class Source:
             constants=Constants(constants),
             extras={name: decoder.decode(item) for name, item in meta["extras"].items()},
             extra_names=dict(meta["extra_names"]),
-            family=find_family(meta["family"], meta["link"]),
+            family=find_family(meta["family"], meta["link"], meta.get("family_settings", {})),
             absorb_intercept=meta["index_model"],
         )

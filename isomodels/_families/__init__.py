@@ -3,7 +3,16 @@
 A family is a value that answers questions, and no code outside this folder asks for its name.
 """
 
-from isomodels._families import binomial, gamma, gaussian, poisson
+from isomodels._families import (
+    binomial,
+    gamma,
+    gaussian,
+    negative_binomial,
+    poisson,
+    quasi_binomial,
+    quasi_poisson,
+    tweedie,
+)
 from isomodels._families.base import Family
 
 # Every family with each of its links. A family's first link is its default, and a link that is
@@ -15,4 +24,8 @@ FAMILIES: tuple[Family, ...] = (
     binomial.Cloglog(),
     poisson.Poisson(),
     gamma.Gamma(),
+    negative_binomial.NegativeBinomial(),
+    quasi_poisson.QuasiPoisson(),
+    *quasi_binomial.LINKS,
+    tweedie.Tweedie(),
 )

@@ -7,6 +7,8 @@ stay accurate far into the tails, and `mean` takes infinite predictors.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +42,12 @@ class Family(ABC):
     takes_exposure: bool = False
     # Whether the scale is known to be 1, rather than estimated.
     unit_scale: bool = False
+    # Whether the deviance comes from a distribution, and not from a mean and a variance alone.
+    has_likelihood: bool = True
+    # Whether the mean deviance estimates the scale too. With zeros or ones it is far off.
+    deviance_gives_scale: bool = False
+    # The attributes that pick one member of the family, under the names that statsmodels uses.
+    settings: tuple[str, ...] = ()
     # The ends of the mean's range that a response can equal, so that a fit can be infinite there.
     floor: float = -np.inf
     ceiling: float = np.inf
@@ -52,6 +60,25 @@ class Family(ABC):
 
     def __hash__(self) -> int:
         return hash((self.name, self.link_name))
+
+    @property
+    def label(self) -> str:
+        """The family as a summary names it."""
+        return self.name
+
+    @property
+    def dispersed(self) -> Dispersed | None:
+        """The family itself if its variance has a parameter to estimate, and otherwise None."""
+        return None
+
+    def configured(self, settings: Mapping[str, Any]) -> Family:
+        """Return the member that has these `settings`, refusing values that none has."""
+        return self
+
+    @property
+    def chosen_settings(self) -> dict[str, float]:
+        """The `settings` that have a value, from which `configured` gives this member again."""
+        return {name: value for name in self.settings if not np.isnan(value := getattr(self, name))}
 
     @property
     def mean_range(self) -> tuple[float, float]:
@@ -124,3 +151,53 @@ class LogLink(Family, ABC):
 
     def mean_slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         return self.mean(eta), np.ones(len(eta))
+
+
+class Quasi(Family, ABC):
+    """Listed before a family whose scale is 1, this keeps its fit and frees its scale.
+
+    There is then no distribution, so `draw` gives any that has the right mean and variance.
+    """
+
+    unit_scale = False
+    has_likelihood = False
+
+    def count_chances(self, y: Floats, mean: Floats, weight: Floats) -> Floats | None:
+        return None
+
+    def saturated(self, y: Floats, weight: Floats, scale: float) -> Floats:
+        return np.full(len(y), np.nan)
+
+
+class Dispersed(Family, ABC):
+    """A family with a parameter alpha >= 0 in its variance, which is estimated along with the fit.
+
+    Until it is chosen, alpha is NaN.
+    """
+
+    def __init__(self, alpha: float = np.nan) -> None:
+        self.alpha = alpha
+
+    @property
+    def dispersed(self) -> Self:
+        return self
+
+    def with_alpha(self, alpha: float) -> Self:
+        """Return the member that has this alpha."""
+        return type(self)(alpha)
+
+    def alpha_score(self, y: Floats, mean: Floats) -> Floats:
+        """Return the derivative of each row's log-likelihood in alpha."""
+        return self.alpha_score_of_response(y) + self.alpha_score_of_mean(y, mean)
+
+    @abstractmethod
+    def alpha_score_of_response(self, y: Floats) -> Floats:
+        """Return the part of `alpha_score` that depends on the response alone."""
+
+    @abstractmethod
+    def alpha_score_of_mean(self, y: Floats, mean: Floats) -> Floats:
+        """Return the rest of `alpha_score`."""
+
+    @abstractmethod
+    def log_variance_slope(self, mean: Floats) -> Floats:
+        """Return the derivative in alpha of the log of each row's variance."""

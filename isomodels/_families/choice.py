@@ -12,24 +12,33 @@ from isomodels._families.base import Family
 from isomodels._options import check_choice
 
 
-def find_family(name: str, link_name: str) -> Family:
+def find_family(name: str, link_name: str, settings: Mapping[str, Any]) -> Family:
     """Return the family that a saved file names."""
-    return {(family.name, family.link_name): family for family in FAMILIES}[name, link_name]
+    by_name = {(family.name, family.link_name): family for family in FAMILIES}
+    return by_name[name, link_name].configured(settings)
 
 
 def resolve_family(family: Any, links: Mapping[str, Any]) -> Family:
     """Return the family that the user asked for, given each link by where it was written."""
     links = {where: link for where, link in links.items() if link is not None}
+    known_links = list(dict.fromkeys(known.link_name for known in FAMILIES))
     for link in links.values():
-        check_choice("link", _name(link), list(dict.fromkeys(own.link_name for own in FAMILIES)))
-    if _is_statsmodels_instance(family) and hasattr(family, "link"):
+        check_choice("link", _name(link), known_links)
+    is_object = _is_statsmodels_instance(family) and hasattr(family, "link")
+    if is_object:
         links["the family object"] = family.link
 
     name, candidates = _name(family), list(FAMILIES)
     if name is not None:
-        check_choice("family", name, list(dict.fromkeys(own.name for own in FAMILIES)))
-        candidates = [own for own in FAMILIES if own.name == name]
+        check_choice("family", name, list(dict.fromkeys(known.name for known in FAMILIES)))
+        candidates = [known for known in FAMILIES if known.name == name]
+    chosen = _with_link(candidates, links)
+    settings = {key: getattr(family, key) for key in chosen.settings} if is_object else {}
+    return chosen.configured(settings)
 
+
+def _with_link(candidates: list[Family], links: Mapping[str, Any]) -> Family:
+    """Return the first of some families that has the link which was asked for, if any was."""
     link_names = {_name(link) for link in links.values()}
     if len(link_names) > 1:
         found = " and ".join(f"{_name(link)!r} in {where}" for where, link in links.items())
@@ -38,9 +47,10 @@ def resolve_family(family: Any, links: Mapping[str, Any]) -> Family:
         return candidates[0]
 
     (link_name,) = link_names
-    chosen = next((own for own in candidates if own.link_name == link_name), None)
+    chosen = next((family for family in candidates if family.link_name == link_name), None)
     if chosen is None:
-        allowed = " or ".join(repr(own.link_name) for own in candidates)
+        name = candidates[0].name
+        allowed = " or ".join(repr(family.link_name) for family in candidates)
         raise ValueError(
             f"The {name} family takes the link {allowed}; got {link_name!r}. Write "
             f"family={name!r} for its default."
@@ -77,4 +87,7 @@ def _is_statsmodels_instance(given: Any) -> bool:
 def _name(given: Any) -> Any:
     """Return the name of a statsmodels family or link, and anything else as it is."""
     cls = given if isinstance(given, type) else type(given)
-    return cls.__name__.lower() if _is_from_statsmodels(cls) else given
+    if not _is_from_statsmodels(cls):
+        return given
+    spellings = {family.name.replace("_", ""): family.name for family in FAMILIES}
+    return spellings.get(cls.__name__.lower(), cls.__name__.lower())

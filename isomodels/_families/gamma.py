@@ -14,6 +14,7 @@ class Gamma(LogLink):
 
     name = "gamma"
     ratio_name = "ratio of means"
+    deviance_gives_scale = True
     response_rule = "must be positive"
     response_remedy = "Leave those rows out, or use family='poisson', which allows zeros."
 

@@ -14,6 +14,7 @@ class Gaussian(Family):
     name = "gaussian"
     link_name = "identity"
     least_squares = True
+    deviance_gives_scale = True
 
     def mean(self, eta: Floats) -> Floats:
         return eta

@@ -84,6 +84,8 @@ class Estimate:
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
         problem, scale = self.fit.problem, self.reported.scale
+        if not problem.family.has_likelihood:
+            return np.nan
         if problem.family.least_squares:
             scale = self.fit.deviance / self.reported.n_obs
         if not scale > 0:

@@ -111,18 +111,23 @@ class Linearisation:
         """Xo: the columns after projecting out S and then B."""
         return self.blocks.residuals(self.x_smooth)
 
+    @property
+    def n_infinite_steps(self) -> int:
+        """The number of parameters that have run off to infinity."""
+        ends = self.fit.infinite_ends
+        n_ends = sum(int((end > 0).any()) + int((end < 0).any()) for end in ends)
+        return n_ends + len(self.fit.recessions)
+
     @cached_property
     def rank(self) -> int:
         """The number of parameters: linear columns, and steps both finite and infinite."""
-        fit = self.fit
-        infinite = sum(int((own > 0).any()) + int((own < 0).any()) for own in fit.infinite_ends)
         lost = self.plain.lost.shape[1]
         slopes = (
             self.x.shape[1]
             - self.n_constant
             - (lost if self.weight.any() else lost - self.n_constant)
         )
-        return min(self.blocks.rank + slopes + infinite + len(fit.recessions), len(self.x))
+        return min(self.blocks.rank + slopes + self.n_infinite_steps, len(self.x))
 
     @property
     def df_resid(self) -> float:
@@ -139,12 +144,17 @@ class Linearisation:
         """The dispersion."""
         if self.fit.problem.family.unit_scale:
             return 1.0
-        return self.pearson / self.df_resid if self.df_resid else np.nan
+        return self.pearson / self.df_scale if self.df_scale else np.nan
 
-    @property
+    @cached_property
     def df_scale(self) -> float | None:
         """The degrees of freedom behind the dispersion; None where it is known."""
-        return None if self.fit.problem.family.unit_scale else self.df_resid
+        fit = self.fit
+        if fit.problem.family.unit_scale:
+            return None
+        # A row that is fitted at an end of the mean's range says nothing about the dispersion.
+        n_infinite = float(fit.problem.counts @ np.isinf(fit.eta))
+        return max(self.df_resid - max(n_infinite - self.n_infinite_steps, 0.0), 0.0)
 
     def scaled_rise(self, restricted: Fit) -> float:
         """Return how far a restricted fit's objective lies above this one's, over the scale."""
@@ -205,7 +215,7 @@ class Linearisation:
         if fit.problem.family.has_trials:
             # Firth's adjustment. For a logit it adds leverage * (1/2 - mean) to the residual.
             bend = fit.problem.family.mean_slopes(fit.finite_eta)[1]
-            scores = scores + self.leverages * bend / 2
+            scores = scores + np.nan_to_num(self.scale) * self.leverages * bend / 2
         influence = self.orthogonal
         return np.asarray(scores @ influence.rows @ influence.mix)
 

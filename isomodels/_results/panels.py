@@ -145,7 +145,7 @@ class Picture:
         family, y, eta = fit.problem.family, fit.problem.y[rows], fit.eta[rows]
         if self.residuals and self.curve._on_response_scale:
             return y
-        if not self.residuals or family.unit_scale:
+        if not self.residuals or not family.deviance_gives_scale:
             return None
         working = (y - family.mean(eta)) / family.mean_slopes(eta)[0]
         return self.curve._at(self.curve._points.take(rows)) + working

@@ -42,12 +42,17 @@ class _Pair:
         return solve(self.null), solve(self.alternative)
 
     def statistic(self, fits: tuple[Fit, Fit]) -> float:
-        """Return the drop in deviance or, where the scale is estimated, n times that of its log."""
+        """Return the drop in scaled deviance or, if it gives the scale, n times that of its log."""
         if not all(fit.converged for fit in fits):
             raise ReplicateFailed("a fit did not converge")
         worse, better, problem = fits[0].deviance, fits[1].deviance, self.null
         if problem.family.unit_scale:
             return worse - better
+        if not problem.family.deviance_gives_scale:
+            if abs(worse - better) <= 1e-12 * (problem.weight @ problem.y):
+                return 0.0
+            scale = Linearisation(fits[1]).scale
+            return (worse - better) / scale if scale > 0 else np.copysign(np.inf, worse - better)
         rounding = 1e-24 * (problem.weight @ problem.y**2 if problem.family.least_squares else 1)
         if min(worse, better) <= rounding:
             return 0.0 if max(worse, better) <= rounding else np.copysign(np.inf, worse - better)
@@ -156,7 +161,7 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
         noise = Linearisation(solve(replace(_pair(sample, place, "linear").null, **working)))
     elif null == "shape":
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
-    if not noise.df_resid:
+    if not noise.df_resid or noise.df_scale == 0:
         raise ValueError(_NO_FREEDOM)
     plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)
     if errors.robust:

@@ -79,7 +79,7 @@ class Errors(ABC):
 
     def splits_trials(self, problem: Problem) -> bool:
         """Say whether the rows hold several binomial trials, which are taken as independent."""
-        if self.robust or not problem.family.has_trials:
+        if self.robust or not (problem.family.has_trials and problem.family.unit_scale):
             return False
         return bool(((problem.y > 0) & (problem.y < 1)).any())
 
