@@ -9,19 +9,21 @@ import numpy as np
 
 from isomodels._design.design import Design
 from isomodels._design.doubtful_labels import warn_of_labels
+from isomodels._design.evaluated import evaluate
 from isomodels._design.linear import learn_linear
 from isomodels._design.response import read_offset, read_response, read_weights
 from isomodels._design.source import Source
 from isomodels._design.terms import check_keywords, learn_term
 from isomodels._families.choice import resolve_family
-from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
+from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.parsing import read_formula
 from isomodels._formula.scope import gather, with_attributes
 from isomodels._formula.syntax import Formula
+from isomodels._formula.values import value_of
 from isomodels._frames.table import Table
-from isomodels._messages import listed
 from isomodels._options import check_choice
-from isomodels._types import Mask
+from isomodels._types import Floats, Mask
+from isomodels._warn import warn
 
 
 def build_design(
@@ -102,7 +104,7 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     """Evaluate a formula on its inputs, and return the design of the complete rows."""
     formula = source.formula
     extras = {k: value_of(v, source.extra_names.get(k, k)) for k, v in source.extras.items()}
-    values, state, complete = _evaluate(source, list(extras.values()), missing)
+    values, complete, learned = evaluate(source, extras, missing)
     rows = None if complete is None else np.flatnonzero(complete)
     kept = source.rows.narrow(rows)
     values = {name: value.take(rows) for name, value in values.items()}
@@ -118,10 +120,16 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         for call in formula.shapes
     ]
     linear, exog = learn_linear(
-        formula.linear, values, len(kept), absorb_intercept=source.absorb_intercept
+        formula.linear,
+        values,
+        len(kept),
+        absorb_intercept=source.absorb_intercept,
+        weighted=_weighted_rows(weights, freq_weights),
     )
     if is_new:
         # A model that is being loaded has had its warnings.
+        for doubt in learned.doubts:
+            warn(doubt, "SpecificationWarning")
         warn_of_labels(source, linear, [term for term, _ in shapes], rows)
     return Design(
         formula=formula.recipe.get("text"),
@@ -140,44 +148,14 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         n_missing=len(source.rows) - len(kept),
         _source=source,
         _linear=linear,
-        _state=state,
+        _learned=learned,
+        _rows=rows,
         _kept=kept,
         _table=table,
     )
 
 
-def _evaluate(
-    source: Source, extras: list[Value], missing: str
-) -> tuple[dict[str, Value], dict[str, dict[str, Any]], Mask | None]:
-    """Return every expression's value, what the transforms learnt, and the complete rows."""
-    parts = {part.text: part for part in source.formula.expressions}
-    evaluator = Evaluator(source.columns, source.constants, len(source.rows))
-    values = {name: evaluator.value(part) for name, part in parts.items()}
-    complete = complete_rows([*values.values(), *extras], lambda: source.rows.labels)
-    if complete is None:
-        return values, evaluator.state, None
-    if missing == "raise" or not complete.any():
-        counts = {
-            v.name: v.missing.sum() for v in (*values.values(), *extras) if v.missing is not None
-        }
-        found = listed([f"{name!r} ({count:,})" for name, count in counts.items()], spell=str)
-        if missing == "raise":
-            raise ValueError(
-                f"Values are missing in {found}. Fill them in, or use missing='drop' to leave "
-                "those rows out."
-            )
-        raise ValueError(
-            f"No usable rows: each of the {len(complete):,} lacks a value in {found}. Fill them "
-            "in, or take the emptiest out of the model."
-        )
-    if evaluator.state:
-        # Means and knots come from the fitted rows, as if the others had never been there.
-        evaluator = Evaluator(source.columns, source.constants, len(complete), training=complete)
-        values = {name: evaluator.value(part) for name, part in parts.items()}
-        for name, value in values.items():
-            if any(m is not None and (m & complete).any() for m in (value.missing, value.broken)):
-                raise ValueError(
-                    f"{name!r} is undefined once the rows with missing values are dropped. Is "
-                    "its variable constant on the others?"
-                )
-    return values, evaluator.state, complete
+def _weighted_rows(*weights: Floats | None) -> Mask | None:
+    """Return the rows on which no kind of weight is zero; None if that is all of them."""
+    positive = [column > 0 for column in weights if column is not None and not column.all()]
+    return np.logical_and.reduce(positive) if positive else None

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from isomodels._design.evaluated import Learned
 from isomodels._design.linear import LinearPart
 from isomodels._design.source import Source
 from isomodels._design.spec import DesignSpec, Rows
 from isomodels._design.terms import Term
 from isomodels._families.base import Family
 from isomodels._formula.evaluation import Evaluator
-from isomodels._formula.scope import names_in
+from isomodels._formula.other_rows import study
 from isomodels._formula.typed_numbers import holds_floats
 from isomodels._frames.columns import (
     Index,
@@ -52,7 +53,9 @@ class Design:
     n_missing: int
     _source: Source
     _linear: LinearPart
-    _state: dict[str, dict[str, Any]]
+    _learned: Learned
+    # The kept rows among those of the source; None for all of them.
+    _rows: Ints | None
     _kept: Selection
     # The whole frame, since any of its columns may later name the clusters.
     _table: Table
@@ -64,12 +67,15 @@ class Design:
     def spec(self) -> DesignSpec:
         """What new rows need. It is worked out on first use, so a fit alone doesn't pay for it."""
         source = self._source
-        evaluator = Evaluator(source.columns, source.constants, len(source.rows))
+        evaluator = self.evaluator()
+        predictors, known = source.formula.predictors, self._learned.lessons
+        lessons = {part.text: known.get(part.text) or study(evaluator, part) for part in predictors}
+        summaries = {text: dict(it.summaries) for text, it in lessons.items() if it.summaries}
+        evaluator.summaries = summaries
         inputs = {
-            name: _categories_of(source.columns[name])
-            for expression in source.formula.predictors
-            for name, role in names_in(expression)
-            if source.constants.is_column(name, role, evaluator.columns)
+            name: _categories_of(column)
+            for part in predictors
+            for name, column in evaluator.inputs(part).items()
         }
         offsets = {
             option: source.extra_names.get(option)
@@ -81,19 +87,36 @@ class Design:
             name: source.columns[name]
             for expression in source.formula.predictors
             if expression.column is None or source.absorb_intercept
-            for name, _ in names_in(expression)
+            for name in evaluator.inputs(expression)
             if holds_floats(source.columns.get(name))
         }
         return DesignSpec(
             formula=source.formula,
             constants=source.constants,
             inputs=inputs,
-            state=self._state,
+            state=self._learned.transforms.state,
+            summaries=summaries,
+            reading_other_rows=tuple(text for text, it in lessons.items() if it.reads_other_rows),
             linear=self._linear,
             terms=self.terms,
             family=self.family,
             offsets=offsets,
             fitted_floats=fitted_floats,
+            as_released=source.as_released,
+        )
+
+    def evaluator(self) -> Evaluator:
+        """Return an evaluator for the source's rows, with what the transforms learned from them."""
+        source, transforms = self._source, self._learned.transforms
+        if transforms.training is None and self._rows is not None:
+            training = np.isin(np.arange(len(source.rows)), self._rows)
+            transforms = replace(transforms, training=training)
+        return Evaluator(
+            source.columns,
+            source.constants,
+            len(source.rows),
+            transforms,
+            as_released=source.as_released,
         )
 
     @property

@@ -10,21 +10,19 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from isomodels._formula.evaluation import Matrix, Value
-from isomodels._formula.library import contrast_columns
+from isomodels._formula import library, patsy_objects
 from isomodels._formula.syntax import Product
+from isomodels._formula.transforms import FEW_COLUMNS, MAX_CELLS
+from isomodels._formula.values import Matrix, Value
 from isomodels._frames import hints
 from isomodels._frames.columns import factorize, floats, kind_of, recode
-from isomodels._messages import listed, quote
-from isomodels._types import Floats, Ints
-
-# The most cells, 8 bytes each, in the linear columns and their cross-products: P * (n + P).
-MAX_CELLS = 500_000_000
+from isomodels._messages import listed, quote, shorten
+from isomodels._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class LinearPart:
 
     def matrix(self, values: Mapping[str, Value], n_rows: int) -> Floats:
         """Return the columns on new, complete rows."""
-        inputs = {name: _read(factor, values[name]) for name, factor in self.factors.items()}
+        inputs = {name: read_factor(factor, values[name]) for name, factor in self.factors.items()}
         return self.fill(inputs, n_rows)
 
     def fill(self, inputs: Mapping[str, Any], n_rows: int) -> Floats:
@@ -96,13 +94,31 @@ class LinearPart:
 
 
 def learn_linear(
-    products: Sequence[Product], values: Mapping[str, Value], n_rows: int, *, absorb_intercept: bool
+    products: Sequence[Product],
+    values: Mapping[str, Value],
+    n_rows: int,
+    *,
+    absorb_intercept: bool,
+    weighted: Mask | None = None,
 ) -> tuple[LinearPart, Floats]:
-    """Return the recipe for the linear columns, and the columns on the fitted rows."""
+    """Return the recipe for the linear columns, and the columns on the fitted rows.
+
+    A level with no row among those that are `weighted` gets no column. The model can say nothing
+    about its rows, so they are NaN.
+    """
+    weightless = np.zeros(n_rows, dtype=bool)
     factors: dict[str, Factor] = {}
     inputs: dict[str, Any] = {}
     for name in dict.fromkeys(f.text for product in products for f in product.factors):
         factors[name], inputs[name] = _learn(values[name])
+        if weighted is not None and _has_found_levels(factors[name], values[name]):
+            factors[name], codes = _without_weightless(factors[name], inputs[name], weighted)
+            weightless |= codes < 0
+            inputs[name] = codes.clip(min=0)
+    for product in products:
+        # Planning an interaction takes time that doubles with each factor, so this comes first.
+        if len(product.factors) > 3:
+            _check_size([(product, {f.text: False for f in product.factors})], factors, n_rows)
     plan = _plan(products, factors, absorb_intercept)
     _check_size(plan, factors, n_rows)
     blocks, names = [], list[str]()
@@ -112,13 +128,31 @@ def learn_linear(
         block = Block(codings, product.scale)
         if added := block.names:
             blocks.append(block)
-            places = range(len(names), len(names) + len(added))
-            terms[product.name] = (*terms.get(product.name, ()), *places)
+            positions = range(len(names), len(names) + len(added))
+            terms[product.name] = (*terms.get(product.name, ()), *positions)
             names += added
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"Two linear columns would be named {repeated[0]!r}. Rename one.")
     part = LinearPart(factors, tuple(blocks), tuple(names), terms)
-    return part, part.fill(inputs, n_rows)
+    exog = part.fill(inputs, n_rows)
+    if weightless.any():
+        exog[weightless] = np.nan
+    return part, exog
+
+
+def _has_found_levels(factor: Factor, value: Value) -> bool:
+    """Tell whether a factor has the levels that its rows have, and not a fixed list."""
+    if factor.levels is None or kind_of(value.column("C()")) == "boolean":
+        return False
+    return value.categories is None or value.categories.levels is None
+
+
+def _without_weightless(factor: Factor, codes: Ints, weighted: Mask) -> tuple[Factor, Ints]:
+    """Return a factor with only the levels that have weight, and codes that are -1 for the rest."""
+    has_weight = np.bincount(codes[weighted], minlength=factor.width) > 0
+    levels = tuple(itertools.compress(factor.levels or (), has_weight))
+    new_codes = np.where(has_weight, np.cumsum(has_weight) - 1, -1)
+    return replace(factor, width=len(levels), levels=levels), new_codes[codes]
 
 
 def _learn(value: Value) -> tuple[Factor, Any]:
@@ -164,7 +198,8 @@ def _stated_levels(stated: Any, name: str) -> list[Any]:
     raise ValueError(f"levels= in {name} must be a list of distinct values.")
 
 
-def _read(factor: Factor, value: Value) -> Any:
+def read_factor(factor: Factor, value: Value) -> Any:
+    """Return a factor's level codes or its matrix of numbers, on complete rows."""
     if factor.levels is not None:
         codes, unseen = recode(value.column("C()"), factor.levels, factor.name)
         if unseen:
@@ -228,32 +263,37 @@ def _new_pieces(names: list[str], spanned: set[frozenset[str]]) -> list[dict[str
             if frozenset(subset) not in spanned:
                 spanned.add(frozenset(subset))
                 pieces.append(dict.fromkeys(subset, True))
-    place = 0
-    while place < len(pieces):
-        short = pieces[place]
-        place += 1
-        for long in pieces[place:]:
+    position = 0
+    while position < len(pieces):
+        short = pieces[position]
+        for long in pieces[position + 1 :]:
             extra = long.keys() - short.keys()
             if len(extra) == 1 and short.items() <= long.items() and long[min(extra)]:
                 long[min(extra)] = False
-                del pieces[place - 1]
-                place = 0
+                del pieces[position]
+                position = 0
                 break
+        else:
+            position += 1
     return pieces
 
 
 def _check_size(plan: _Plan, factors: Mapping[str, Factor], n_rows: int) -> None:
     widths = [math.prod(factors[k].width - cut for k, cut in block.items()) for _, block in plan]
     total = sum(widths)
-    if total * (n_rows + total) <= MAX_CELLS:
+    if total * (n_rows + total) > MAX_CELLS:
+        problem = f"pass the limit of {MAX_CELLS:,} cells"
+    elif total > max(n_rows + 1, FEW_COLUMNS):
+        problem = "are not identified"
+    else:
         return
     product, block = plan[widths.index(max(widths))]
     levels = [f"{k!r} has {factors[k].width:,} levels" for k in block if factors[k].levels]
-    cause = f" ({' and '.join(levels)})" if levels else ""
+    cause = f" ({listed(levels, 2, spell=str)})" if levels else ""
     raise ValueError(
-        f"The linear part is too large: {total:,} columns on {n_rows:,} rows pass the limit of "
-        f"{MAX_CELLS:,} cells. The widest term is {product.name}{cause}. If that is an "
-        "identifier, drop it; otherwise merge levels, or use fewer terms or rows."
+        f"The linear part is too large: {total:,} columns on {n_rows:,} rows {problem}. The widest "
+        f"term is {shorten(product.name)}{cause}. If that is an identifier, drop it; otherwise "
+        "merge levels, or use fewer terms."
     )
 
 
@@ -263,14 +303,15 @@ def _coding(factor: Factor, value: Value, reduced: bool) -> Coding:
         if not isinstance(value.data, Matrix):
             return Coding(name, (name,), (0,))
         dropped = value.data.redundant if reduced else None
-        picks = tuple(place for place in range(factor.width) if place != dropped)
+        picks = tuple(column for column in range(factor.width) if column != dropped)
         return Coding(name, tuple(f"{name}[{value.data.labels[p]}]" for p in picks), picks)
     if reduced and factor.width == 1:
         return Coding(name, ())
     levels = list(factor.levels)
     given = value.categories.contrasts if value.categories else None
     try:
-        columns = contrast_columns(name, levels, given, reduced=reduced)
+        coder = patsy_objects if patsy_objects.is_contrast(given) else library
+        columns = coder.contrast_columns(name, levels, given, reduced=reduced)
     except Exception as error:  # contrasts can be any object of the user's
         raise ValueError(
             f"Cannot apply the contrasts in {name} to the levels {listed(levels)}: {error}"
@@ -294,9 +335,9 @@ def _fill_block(out: Floats, block: Block, inputs: Mapping[str, Any]) -> None:
             dense.append([(j * stride, data[:, p]) for j, p in enumerate(coding.picks)])
         else:
             # At most one level is dropped, so the codes do not pass the number of picks.
-            place = np.full(len(coding.picks) + 1, -1, dtype=np.intp)
-            place[list(coding.picks)] = np.arange(len(coding.picks))
-            chosen = place[data]
+            column_of = np.full(len(coding.picks) + 1, -1, dtype=np.intp)
+            column_of[list(coding.picks)] = np.arange(len(coding.picks))
+            chosen = column_of[data]
             live = live & (chosen >= 0)
             shift = chosen * stride + (0 if shift is None else shift)
         stride *= len(coding.names)

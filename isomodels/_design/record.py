@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
@@ -19,10 +20,15 @@ from isomodels._frames.table import Table
 from isomodels._messages import listed
 from isomodels._storage.archive import Record
 from isomodels._types import Floats, Ints
+from isomodels._warn import warn
 
 _PROBE_ROWS = 200
 # Another machine may round a function such as exp differently.
 _ROUNDING = 1e-9
+_ONLY_AS_RELEASED = (
+    "The version that saved this model misread its formula, which can't be fitted as it is read "
+    "today. The model is loaded as it was saved. Check the formula, and fit it again."
+)
 _LIBRARIES = {"numpy", "scipy", "pandas", "patsy", "formulaic", *sys.stdlib_module_names}
 
 
@@ -45,19 +51,37 @@ def design_from_record(
         saved_names, saved_probe = meta["exog_names"], np.asarray(arrays["probe"])
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"The saved model's data are damaged ({error!r:.200}).") from error
-    design = compute_design(source, Table({}), "drop")
+    released = replace(source, as_released=True)
+    try:
+        design = compute_design(source, Table({}), "drop")
+    except ValueError:
+        # Read correctly the formula may give no fit, as when exp10(x) overflows.
+        if not _reproduces(released, saved_names, saved_probe):
+            raise
+        as_saved = compute_design(released, Table({}), "drop")
+        warn(_ONLY_AS_RELEASED, "SpecificationWarning")
+        return as_saved, True
     changed = _changed_parts(design, saved_names, saved_probe)
     suspects = [
         name
         for name, value in source.constants.items()
         if _is_users_code(value) and any(name in part for part in changed)
     ]
-    if suspects:
+    if suspects and not _reproduces(released, saved_names, saved_probe):
         raise ValueError(
             "The saved formula no longer gives the values that it was fitted on. Has "
             f"{listed(suspects)} changed? Load it with the code that it was fitted with."
         )
     return design, not changed
+
+
+def _reproduces(source: Source, saved_names: list[str], saved_probe: Floats) -> bool:
+    """Tell whether a source gives the design that was saved."""
+    try:
+        design = compute_design(source, Table({}), "drop")
+    except ValueError:
+        return False
+    return not _changed_parts(design, saved_names, saved_probe)
 
 
 def clusters_on_kept_rows(design: Design, groups: Ints) -> Ints:
@@ -97,8 +121,8 @@ def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) 
     curves = zip(design.terms, design.points, strict=True)
     parts = [design.endog_name, *design.exog_names]
     parts += [term.name for term, points in curves for _ in points.columns]
-    margins = _ROUNDING * np.abs(saved_probe).max(axis=0)
-    agrees = np.isclose(probe, saved_probe, rtol=0, atol=margins).all(axis=0)
+    margins = _ROUNDING * np.abs(np.nan_to_num(saved_probe)).max(axis=0)
+    agrees = np.isclose(probe, saved_probe, rtol=0, atol=margins, equal_nan=True).all(axis=0)
     changed = [parts[column] for column in np.flatnonzero(~agrees)]
     # A curve's name leaves out its options, among which `by` may call a function.
     calls = design._source.formula.shapes

@@ -8,7 +8,7 @@ import numpy as np
 
 from isomodels._design.linear import as_numbers
 from isomodels._families.base import Family
-from isomodels._formula.evaluation import Value
+from isomodels._formula.values import Value
 from isomodels._frames import hints
 from isomodels._frames.columns import factorize, kind_of
 from isomodels._messages import listed, quote

@@ -31,6 +31,8 @@ class Source:
     family: Family
     # Whether another part of the model carries the level. Saved files call it "index_model".
     absorb_intercept: bool
+    # Whether to read the formula with the first release's faults, to recognise its saved files.
+    as_released: bool = False
 
     def to_record(self) -> tuple[dict[str, Any], Arrays]:
         """Return a description that JSON can hold, and the arrays that it names."""

@@ -14,14 +14,18 @@ from isomodels._design.linear import LinearPart
 from isomodels._design.response import read_offset
 from isomodels._design.terms import Term, split_rows
 from isomodels._families.base import Family
-from isomodels._formula.evaluation import Evaluator, Value, complete_rows, value_of
+from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.scope import Constants
 from isomodels._formula.syntax import Formula
+from isomodels._formula.transforms import Transforms
 from isomodels._formula.typed_numbers import matched_columns
+from isomodels._formula.values import Value, complete_rows, value_of
 from isomodels._frames.columns import Index, recode
 from isomodels._frames.table import Table
 from isomodels._frames.widths import width_of
+from isomodels._messages import listed
 from isomodels._types import Floats, Mask, Points
+from isomodels._warn import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,10 @@ class DesignSpec:
     inputs: dict[str, pd.CategoricalDtype | None]
     # What center(), bs() and the like have learned, under the text of each call.
     state: dict[str, dict[str, Any]]
+    # For each expression, the fitted rows' values of its summaries, such as x.mean().
+    summaries: dict[str, dict[str, Any]]
+    # The expressions whose value on a row depends on the other rows even so.
+    reading_other_rows: tuple[str, ...]
     linear: LinearPart
     terms: tuple[Term, ...]
     family: Family
@@ -53,6 +61,8 @@ class DesignSpec:
     # The fitted float columns, to which new floats of another width are matched. Only their
     # distinct values and their dtypes matter.
     fitted_floats: dict[str, Any] = field(default_factory=dict)
+    # See `Source.as_released`.
+    as_released: bool = False
 
     def new_rows(
         self, data: Any, *, offset: Any = None, exposure: Any = None, need_offset: bool = True
@@ -76,28 +86,37 @@ class DesignSpec:
             shift = np.zeros(count)
         return Rows(exog, self._points(values, count), shift, complete, table.rows.index)
 
-    def read_columns(self, table: Table) -> dict[str, Any]:
-        """Return the columns of a table that the predictors read."""
-        return {
-            name: _with_categories(table.column(name, table.rows), categories, name)
-            for name, categories in self.inputs.items()
-        }
-
-    def evaluator(self, columns: Mapping[str, Any], n_rows: int) -> Evaluator:
-        """Return an evaluator for other rows, which uses what the fitted ones taught."""
-        # A copy, so that nothing that these rows teach a transform outlasts the call.
-        state = copy.deepcopy(self.state)
-        return Evaluator(columns, self.constants, n_rows, state, fitted_floats=self.fitted_floats)
-
     def _evaluate(
         self, table: Table, offsets: Mapping[str, Value]
     ) -> tuple[dict[str, Value], Mask]:
         """Return the value of each predictor, and the rows on which nothing is missing."""
-        columns, n_rows = self.read_columns(table), len(table.rows)
+        columns = {
+            name: _with_categories(table.column(name, table.rows), categories, name)
+            for name, categories in self.inputs.items()
+        }
         if not self.terms and "Intercept" not in self.linear.names:
             # The linear columns may make an index, on whose steps a fitted row must stay.
             columns = matched_columns(columns, self.fitted_floats)
-        evaluator = self.evaluator(columns, n_rows)
+        if self.reading_other_rows:
+            warn(
+                f"The value of {listed(self.reading_other_rows, spell=str)} on a row depends on "
+                "the other rows, so it is worked out afresh from these, and the predictions may "
+                "not be on the fit's terms. Make it a column of the data before fitting, and "
+                "give that column for new rows.",
+                "SpecificationWarning",
+            )
+        n_rows = len(table.rows)
+        # Copies, so that nothing that these rows teach a transform outlasts the call.
+        state, summaries = copy.deepcopy((self.state, self.summaries))
+        evaluator = Evaluator(
+            columns,
+            self.constants,
+            n_rows,
+            Transforms(state),
+            summaries,
+            self.as_released,
+            fitted_floats=self.fitted_floats,
+        )
         try:
             values = {part.text: evaluator.value(part) for part in self.formula.predictors}
             complete = complete_rows(

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from isomodels._design.variables import Variable, learn_groups, learn_variable
-from isomodels._formula.evaluation import Value, complete_rows, value_of
 from isomodels._formula.syntax import Expression, ShapeCall
+from isomodels._formula.values import Value, complete_rows, value_of
 from isomodels._frames.columns import Series, clean, is_scalar, take
 from isomodels._frames.containers import as_cells, is_frame
 from isomodels._frames.table import Table

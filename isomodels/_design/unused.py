@@ -75,7 +75,7 @@ def _column_gives_design(design: Design, source: Source, name: str, value: Any) 
         return False
     pairs = zip(_numbers(trial), _numbers(design), strict=True)
     # A sum over a copy of a frame may be taken in another order.
-    return all(np.allclose(new, old, rtol=1e-13, atol=0) for new, old in pairs)
+    return all(np.allclose(new, old, rtol=1e-13, atol=0, equal_nan=True) for new, old in pairs)
 
 
 def _numbers(design: Design) -> list[Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from isomodels._design.linear import as_numbers
-from isomodels._formula.evaluation import Value
+from isomodels._formula.values import Value
 from isomodels._frames import hints
 from isomodels._frames.columns import Index, Series, factorize, floats, kind_of, recode
 from isomodels._frames.widths import FULL_WIDTH, snap, width_of

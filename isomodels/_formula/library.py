@@ -20,7 +20,13 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 
 from isomodels._types import Floats
 
-TRANSFORMS: Mapping[str, Any] = dict(_TRANSFORMS)
+
+def _exp10(values: Any) -> Any:
+    return np.power(10.0, values)
+
+
+# formulaic's own exp10 raises its argument to the tenth power.
+TRANSFORMS: Mapping[str, Any] = {**_TRANSFORMS, "exp10": _exp10}
 
 # No model with more terms than this fits within the limit on the cells of the linear part.
 MAX_TERMS = 20_000
@@ -155,6 +161,11 @@ def is_stateful(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False) is True
 
 
+def is_library_c(function: Any) -> bool:
+    """Tell formulaic's own C(), in place of which formulas use ours."""
+    return function is _TRANSFORMS["C"]
+
+
 @dataclass(frozen=True)
 class Marks:
     """What a transform says about the columns that it returns."""
@@ -193,6 +204,16 @@ def scale_state(center: Any, scale: Any, ddof: float) -> dict[str, Any]:
 def poly_state(shifts: Sequence[float], norms: Sequence[float]) -> dict[str, Any]:
     """Return the state with which poly() uses the given three-term recurrence."""
     return {"alpha": dict(enumerate(shifts)), "norms2": dict(enumerate(norms))}
+
+
+def move_inner_knots(
+    state: dict[str, Any], degree: int, quantiles: Callable[[Floats, float, float], Floats]
+) -> None:
+    """Put the inner knots that bs() has learned at other quantiles of the values within bounds."""
+    knots = state["knots"]
+    n_inner = len(knots) - 2 * (degree + 1)
+    shares = np.linspace(0, 1, n_inner + 2)[1:-1]
+    knots[degree + 1 : degree + 1 + n_inner] = quantiles(shares, knots[0], knots[-1]).tolist()
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-import ast
 import builtins
-import copy
 import importlib
-import sys
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from numbers import Integral
-from types import CodeType, ModuleType
-from typing import Any, Literal
+from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
 from isomodels._errors import caller_frame
 from isomodels._formula.library import TRANSFORMS
 from isomodels._formula.parsing import read_formula
-from isomodels._formula.syntax import Expression, Formula
+from isomodels._formula.program import Role, names_in
+from isomodels._formula.syntax import Formula
 from isomodels._frames.columns import is_scalar
 from isomodels._frames.table import Selection, Table, row_data, snapshot
-
-# How a name is used: called, as the owner of an attribute, as a setting such as `knots=k`,
-# as the data of C(), or as any other value.
-Role = Literal["function", "owner", "setting", "category", "value"]
-
-# The functions whose arguments from this position on are settings, whatever their length.
-_SETTINGS_FROM = {"C": 1, "cut": 1, "digitize": 1, "interp": 1, "map": 0, "replace": 0}
 
 
 @dataclass(frozen=True)
@@ -64,87 +54,6 @@ def capture_context(eval_env: int | Mapping[str, Any], depth: int = 1) -> Mappin
     except ValueError:
         raise ValueError(f"eval_env={eval_env} reaches beyond the outermost caller.") from None
     return ChainMap(dict(frame.f_locals), frame.f_globals)
-
-
-@dataclass(frozen=True)
-class Program:
-    """A compiled expression. Its code calls the i-th of `names` ``_name<i>``."""
-
-    code: CodeType
-    names: tuple[tuple[str, Role], ...]
-    # Every name, attribute and string in it, from which its handling of gaps is judged.
-    words: frozenset[str]
-    strings: tuple[str, ...]
-
-
-class _Binder(ast.NodeTransformer):
-    """Give each use of a name its own alias, so that a column named C cannot hide C()."""
-
-    def __init__(self, tree: ast.expr) -> None:
-        self.names: list[tuple[str, Role]] = []
-        self.role: Role = "value"
-        self.local = {
-            node.arg if isinstance(node, ast.arg) else node.id
-            for node in ast.walk(tree)
-            if isinstance(node, ast.arg)
-            or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
-        }
-
-    def _visit_as(self, node: Any, role: Role) -> Any:
-        outer = self.role
-        if role == "function":
-            self.role = role if isinstance(node, ast.Name) else outer
-        elif role == "setting" or (isinstance(node, ast.Name) and outer != "setting"):
-            self.role = role
-        node = self.visit(node)
-        self.role = outer
-        return node
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        if node.id in self.local:
-            return node
-        self.names.append((node.id, self.role))
-        return ast.Name(f"_name{len(self.names) - 1}", ast.Load())
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        node.value = self._visit_as(node.value, "owner")
-        return node
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        key = ast.Constant(ast.dump(node))
-        called = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
-        first = len(node.args) - 1 if called == "isin" else _SETTINGS_FROM.get(called, sys.maxsize)
-        data: Role = "category" if called == "C" else "value"
-        node.args = [
-            self._visit_as(arg, "setting" if place >= first else data)
-            for place, arg in enumerate(node.args)
-        ]
-        node.keywords = [self._visit_as(option, "setting") for option in node.keywords]
-        function = self._visit_as(node.func, "function")
-        node.func = ast.Call(ast.Name("_with_state", ast.Load()), [function, key], [])
-        return node
-
-
-@lru_cache(maxsize=256)
-def compiled(expression: Expression) -> Program:
-    """Return an expression's code and the names that it needs."""
-    nodes = list(ast.walk(expression.tree))
-    words = {getattr(node, "id", None) or getattr(node, "attr", "") for node in nodes}
-    literals = [node.value for node in nodes if isinstance(node, ast.Constant)]
-    binder = _Binder(expression.tree)
-    try:
-        tree = ast.Expression(binder.visit(copy.deepcopy(expression.tree)))
-        code = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-    except (SyntaxError, RecursionError) as error:
-        raise ValueError(f"Cannot read {expression.text} in the formula: {error}.") from None
-    strings = tuple(literal for literal in literals if isinstance(literal, str))
-    return Program(code, tuple(binder.names), frozenset(words), strings)
-
-
-def names_in(expression: Expression) -> tuple[tuple[str, Role], ...]:
-    """Return the names that an expression uses, each with its role."""
-    name = expression.column
-    return compiled(expression).names if name is None else ((name, "value"),)
 
 
 class Constants(dict[str, Any]):

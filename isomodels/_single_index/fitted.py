@@ -163,6 +163,8 @@ class IndexFitted:
         on_live_rows = self.link.unsort(self.row_levels)
         if isinstance(self.data.live, slice):
             return on_live_rows
-        values = self.mean(self.data.design.exog)
+        exog = self.data.design.exog
+        # The rows of a level that has no weight have no columns, and so no fitted value.
+        values = np.where(np.isnan(exog[:, 0]), np.nan, self.mean(np.nan_to_num(exog)))
         values[self.data.live] = on_live_rows
         return values

@@ -48,6 +48,7 @@ def test_names_order_and_values_are_those_of_statsmodels(frame, right):
     assert_allclose(design.new_rows(frame.iloc[[7]]).exog, design.exog[[7]], atol=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.z. is multiplied by a number")
 @pytest.mark.parametrize(
     "right",
     [

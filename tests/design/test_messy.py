@@ -97,6 +97,7 @@ nested = st.recursive(
 )
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.SpecificationWarning")
 @settings(derandomize=True, database=None, deadline=None, max_examples=500)
 @given(st.one_of(soup, (soup | nested).map("y ~ {}".format), nested.map("{} ~ x".format)))
 def test_any_formula_gives_a_design_or_our_own_error(formula):
