@@ -13,6 +13,7 @@ RIDGE = 1e-9
 
 
 def _squared_lengths(gram: Floats) -> Floats:
+    """Return the diagonal, with its largest entry standing in for any that is all but zero."""
     squares = gram.diagonal()
     largest = squares.max(initial=0) or 1.0
     return np.where(squares > 1e-30 * largest, squares, largest)

@@ -24,7 +24,7 @@ def _sort(values: Numbers) -> tuple[Ints, Numbers]:
 
 
 def distinct(values: Numbers) -> tuple[Numbers, Ints]:
-    """Return the sorted distinct values, and each row's place among them."""
+    """Return the sorted distinct values, and each row's index among them."""
     order, ordered = _sort(values)
     first = np.ones(len(values), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])

@@ -34,6 +34,7 @@ def _joined(blocks: list[Blocks], term: int) -> Blocks:
 
 
 def _used(labels: Ints) -> Blocks:
+    """Return the blocks of some labels, numbered without the labels that never occur."""
     present = np.bincount(labels) > 0
     return Blocks((present.cumsum() - 1)[labels], int(present.sum()))
 
@@ -86,7 +87,7 @@ class Projector:
 
     @cached_property
     def _factor(self) -> tuple[Ints, Floats, Floats]:
-        """Independent columns, their lengths, and the Cholesky factor of their correlations."""
+        """The independent columns, their lengths, and the Cholesky factor of their correlations."""
         gram = self.span.gram(self.weight)
         lengths = unit_diagonal(gram)
         if self.coupling is not None:
@@ -111,6 +112,7 @@ class Projector:
         return _rank_of_many(self.span.bases, self.weight) + int(self.span.x.shape[1])
 
     def _solve_dense(self, sums: Floats) -> Floats:
+        """Solve by the factor, with a coefficient of zero for each dependent column."""
         kept, lengths, factor = self._factor
         coef = np.zeros(sums.shape)
         if sums[kept].size:
@@ -124,8 +126,8 @@ class Projector:
         if self.dense:
             return self._solve_dense(sums)
         coef = np.zeros(sums.shape)
-        for column, own in enumerate(sums.T):
-            coef[:, column], met = self._equations.solve(own, 1e-9, 2000)
+        for column, right_side in enumerate(sums.T):
+            coef[:, column], met = self._equations.solve(right_side, 1e-9, 2000)
             if not met and self.span.size <= MAX_DENSE:
                 return self._solve_dense(sums)
             if not met:

@@ -36,7 +36,11 @@ def times(tall: Floats, coef: Floats) -> Floats:
 
 
 class Span:
-    """The columns of x and then of each basis, less `shift` times the constant if that is given."""
+    """The columns of x and then of each basis, less `shift` times the constant if that is given.
+
+    Its products need only sums within blocks. In the loops below, `here` and `there` are the slices
+    of the coefficients that belong to one basis and to another.
+    """
 
     def __init__(self, x: Floats, bases: Sequence[Basis], shift: Floats | None = None) -> None:
         self.x, self.bases, self.shift = x, bases, shift
@@ -45,29 +49,34 @@ class Span:
             self.slices.append(slice(self.size, self.size + width(basis)))
             self.size += width(basis)
         placed = list(zip(bases, self.slices, strict=True))
-        self._blocks = [(basis, own) for basis, own in placed if isinstance(basis, Blocks)]
-        self._curves = [(basis, own) for basis, own in placed if not isinstance(basis, Blocks)]
+        self._blocks = [(basis, here) for basis, here in placed if isinstance(basis, Blocks)]
+        self._sparse = [(basis, here) for basis, here in placed if not isinstance(basis, Blocks)]
 
     def apply(self, coef: Floats) -> Floats:
         """Multiply by a vector or a matrix."""
         linear = coef[: self.x.shape[1]]
-        result = (
-            times(self.x, linear) if len(linear) else np.zeros((*coef.shape[1:], len(self.x))).T
-        )
-        for basis, own in self._curves:
-            result += basis @ coef[own]
-        if coef.ndim == 1:
-            for basis, own in self._blocks:
-                result += expand(basis, coef[own])
+        if len(linear):
+            result = times(self.x, linear)
         else:
-            step = max(_CHUNK_CELLS // max(len(result), 1), 1)
-            for rows, start in product(self._pieces(), range(0, coef.shape[1], step)):
-                some = slice(start, start + step)
-                for basis, own in self._blocks:
-                    result.T[some, rows] += coef[own, some].T.take(basis.labels[rows], axis=1)
+            result = np.zeros((len(self.x), *coef.shape[1:]), order="F")
+        for basis, here in self._sparse:
+            result += basis @ coef[here]
+        if coef.ndim == 1:
+            for basis, here in self._blocks:
+                result += expand(basis, coef[here])
+        else:
+            self._add_block_values(coef, result)
         if self.shift is not None:
             result -= self.shift @ coef
         return result
+
+    def _add_block_values(self, coef: Floats, out: Floats) -> None:
+        """Add the blocks' part of the product with a matrix, a few of its columns at a time."""
+        step = max(_CHUNK_CELLS // max(len(out), 1), 1)
+        for rows, start in product(self._row_runs(), range(0, coef.shape[1], step)):
+            columns = slice(start, start + step)
+            for basis, here in self._blocks:
+                out.T[columns, rows] += coef[here, columns].T.take(basis.labels[rows], axis=1)
 
     def _unshifted_sums(self, values: Floats) -> Floats:
         return np.concatenate([values @ self.x, *(sum_onto(basis, values) for basis in self.bases)])
@@ -83,23 +92,23 @@ class Span:
         """Multiply the transpose by some columns, each times the weights."""
         sums = np.zeros((self.size, columns.shape[1]))
         sums[: self.x.shape[1]] = cross(self.x, weight, columns)
-        self._pool_columns(columns, weight, sums)
+        self._add_basis_sums(columns, weight, sums)
         if self.shift is not None:
             sums -= np.outer(self.shift, weight @ columns)
         return sums
 
-    def _pool_columns(self, columns: Floats, weight: Floats, out: Floats) -> None:
+    def _add_basis_sums(self, columns: Floats, weight: Floats, out: Floats) -> None:
         """Add each basis's weighted sums of the columns to its rows of `out`."""
-        for place, column in enumerate(columns.T if self._curves else ()):
-            for curve, own in self._curves:
-                out[own, place] += sum_onto(curve, column * weight)
-        for rows in self._pieces() if self._blocks else ():
-            for place, column in enumerate(columns[rows].T):
+        for index, column in enumerate(columns.T if self._sparse else ()):
+            for splines, here in self._sparse:
+                out[here, index] += sum_onto(splines, column * weight)
+        for rows in self._row_runs() if self._blocks else ():
+            for index, column in enumerate(columns[rows].T):
                 weighted = column * weight[rows]
-                for basis, own in self._blocks:
-                    out[own, place] += np.bincount(basis.labels[rows], weighted, basis.size)
+                for basis, here in self._blocks:
+                    out[here, index] += np.bincount(basis.labels[rows], weighted, basis.size)
 
-    def _pieces(self) -> list[slice]:
+    def _row_runs(self) -> list[slice]:
         """Cut the rows so that their labels stay in the cache while each column is visited."""
         step = max(_CHUNK_CELLS, 4 * self.size)
         return [slice(start, start + step) for start in range(0, len(self.x), step)]
@@ -114,48 +123,54 @@ class Span:
         """Return the weighted cross-products of the columns; `linear` is those of x, if known."""
         gram, size = np.zeros((self.size, self.size)), self.x.shape[1]
         gram[:size, :size] = cross(self.x, weight, self.x) if linear is None else linear
-        self._pool_columns(self.x, weight, gram)
+        self._add_basis_sums(self.x, weight, gram)
         gram[:size, size:] = gram[size:, :size].T
-        for term, (basis, own) in enumerate(self._blocks):
-            totals = None
-            for other, place in self._blocks[:term]:
-                table = _table(basis, other, weight)
-                gram[own, place], gram[place, own] = table, table.T
-                totals = table.sum(axis=1) if totals is None else totals
-            np.fill_diagonal(gram[own, own], sum_onto(basis, weight) if totals is None else totals)
-        self._add_curves(weight, gram)
+        self._add_block_products(weight, gram)
+        self._add_sparse_products(weight, gram)
         if self.shift is not None:
-            shifted = np.outer(
-                self._unshifted_sums(weight) - self.shift * weight.sum() / 2, self.shift
-            )
-            gram -= shifted + shifted.T
+            halfway = self._unshifted_sums(weight) - self.shift * weight.sum() / 2
+            correction = np.outer(halfway, self.shift)
+            gram -= correction + correction.T
         return gram
 
-    def _add_curves(self, weight: Floats, gram: Floats) -> None:
+    def _add_block_products(self, weight: Floats, gram: Floats) -> None:
+        """Fill in the products of the blocks with each other, which are tables of weights."""
+        for index, (basis, here) in enumerate(self._blocks):
+            totals = None
+            for other, there in self._blocks[:index]:
+                table = _table(basis, other, weight)
+                gram[here, there], gram[there, here] = table, table.T
+                # A table's margin gives the diagonal, and saves a pass over the rows.
+                totals = table.sum(axis=1) if totals is None else totals
+            if totals is None:
+                totals = sum_onto(basis, weight)
+            np.fill_diagonal(gram[here, here], totals)
+
+    def _add_sparse_products(self, weight: Floats, gram: Floats) -> None:
         """Fill in the products of the bases that aren't blocks with every basis."""
-        for term, (curve, own) in enumerate(self._curves):
-            counts = np.diff(curve.indptr)
-            entries, size = curve.data * weight.repeat(counts), curve.shape[1]
-            for basis, place in self._blocks:
-                cells = (basis.labels * size).repeat(counts) + curve.indices
+        for index, (splines, here) in enumerate(self._sparse):
+            counts = np.diff(splines.indptr)
+            entries, size = splines.data * weight.repeat(counts), splines.shape[1]
+            for basis, there in self._blocks:
+                cells = (basis.labels * size).repeat(counts) + splines.indices
                 table = np.bincount(cells, entries, basis.size * size).reshape(-1, size)
-                gram[place, own], gram[own, place] = table, table.T
-            weighted = type(curve)((entries, curve.indices, curve.indptr), curve.shape)
-            for other, place in self._curves[: term + 1]:
+                gram[there, here], gram[here, there] = table, table.T
+            weighted = type(splines)((entries, splines.indices, splines.indptr), splines.shape)
+            for other, there in self._sparse[: index + 1]:
                 products = _product(other, weighted)
-                gram[place, own], gram[own, place] = products, products.T
+                gram[there, here], gram[here, there] = products, products.T
 
     def quadratic(self, matrix: Floats) -> Floats:
         """Return the diagonal of span @ matrix @ span.T, for a span of bases alone."""
         result = np.zeros(len(self.x))
-        for basis, own in self._blocks:
-            for other, place in self._blocks:
-                result += matrix[own, place][basis.labels, other.labels]
-        for basis, own in self._curves:
-            # Products of a curve with a block appear here only once, so they count double.
-            columns = matrix[:, own].copy()
-            for _, place in self._blocks:
-                columns[place] *= 2
+        for basis, here in self._blocks:
+            for other, there in self._blocks:
+                result += matrix[here, there][basis.labels, other.labels]
+        for basis, here in self._sparse:
+            # Products of a sparse basis with a block appear here only once, so they count double.
+            columns = matrix[:, here].copy()
+            for _, there in self._blocks:
+                columns[there] *= 2
             result += np.ravel(basis.multiply(self.apply(columns)).sum(axis=1))
         return result
 

@@ -16,7 +16,7 @@ _MOST_MOMENTUM = 0.9
 
 @dataclass(frozen=True)
 class Sweep:
-    """A state, its curves at the nodes, and its working residuals."""
+    """Where a sweep ends: a state, its curves at the nodes, and its working residuals."""
 
     state: State
     curves: list[Floats]
