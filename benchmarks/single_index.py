@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -219,23 +218,49 @@ def intervals(study: Study) -> None:
     study.rates(intervals_run, ["Design"], [(name,) for name in ("paper", *OTHERS)])
 
 
+def _effect_covers(res: Any, position: int, truth: float) -> bool:
+    return holds(res.get_margeff().conf_int()[position], truth)
+
+
 def split_run(rng: np.random.Generator, effect: int) -> dict[str, float]:
     design = Design("split", effect)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        res = design.model(rng, 500).fit(n_boot=N_BOOT, seed=_seed(rng))
-    covered = design.covered(res.conf_int())[1]
+    res = design.model(rng, 500).fit(n_boot=N_BOOT, seed=_seed(rng))
+    limits = res.conf_int()
+    given = limits.notna().all(axis=None)
     return {
-        "`fit` warns": bool(caught),
-        "Interval for x2 covers": covered,
-        "Misses with no warning": not (covered or caught),
-        "EL rejects the true direction": rejects(res.el_test(design.alpha)),
+        "Intervals are given": given,
+        "Those given cover": np.mean(design.covered(limits)) if given else np.nan,
+        "Marginal effect of x2 covers": _effect_covers(res, 1, 0.8),
+        "EL accepts a true zero": not rejects(res.el_test(design.zero)),
     }
 
 
 def split(study: Study) -> None:
     """Rates (%) when a dummy moves the index by several standard deviations, n = 500."""
     study.rates(split_run, ["Effect"], [(3,), (4,), (6,)])
+
+
+def cluster_run(rng: np.random.Generator, n_clusters: int) -> dict[str, float]:
+    groups = np.arange(500) % n_clusters
+    # Half the variance of each column, and of the error, is shared within a cluster.
+    values = (rng.normal(size=(500, 4)) + rng.normal(size=(n_clusters, 4))[groups]) / np.sqrt(2)
+    x, noise, alpha = values[:, :3], values[:, 3], np.array([0.8, 0.6, 0])
+    index = x @ alpha
+    model = im.SingleIndexModel(index + index**3 / 3 + noise, x)
+    res = model.fit(cov_kwds={"groups": groups}, n_boot=N_BOOT, seed=_seed(rng))
+    sandwich = model.fit(cov_type="sandwich", cov_kwds={"groups": groups})
+    return {
+        "Bootstrap": np.mean(list(map(holds, res.conf_int().to_numpy(), alpha))),
+        "Sandwich": np.mean(list(map(holds, sandwich.conf_int().to_numpy(), alpha))),
+        # The link's average slope is 1 + E(index^2) = 2.
+        "Marginal effect of x1": _effect_covers(res, 0, 2 * alpha[0]),
+        "EL accepts a true zero": not rejects(res.el_test("x3 = 0")),
+    }
+
+
+def clusters(study: Study) -> None:
+    """Coverage (%) of 95% intervals when 500 rows fall into equal clusters."""
+    study.rates(cluster_run, ["Clusters"], [(25,)])
 
 
 def speed(study: Study) -> None:
@@ -260,4 +285,15 @@ def speed(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, paper, size, coverage, other_coverage, estimators, intervals, split, speed)
+    main(
+        __doc__,
+        paper,
+        size,
+        coverage,
+        other_coverage,
+        estimators,
+        intervals,
+        split,
+        clusters,
+        speed,
+    )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isomodels._design import Design, Rows
+from isomodels._single_index.inference.clusters import one_cluster_columns
 from isomodels._single_index.inference.identification import (
+    is_discrete,
+    parting_columns,
     separating_columns,
     unresisted_columns,
 )
@@ -35,6 +38,17 @@ class IndexData:
     y_unit: float
     weight_unit: float
 
+    def clustered(self, clusters: Ints | None) -> IndexData:
+        """Return the same data, with its rows in some clusters."""
+        if clusters is None:
+            return self
+        return replace(self, problem=replace(self.problem, clusters=clusters))
+
+    @cached_property
+    def discrete_columns(self) -> Ints:
+        """The columns that have few values."""
+        return np.flatnonzero([is_discrete(column[self.live]) for column in self.design.exog.T])
+
     @cached_property
     def binary(self) -> bool:
         """Whether the response is 0 or 1 on every fitted row."""
@@ -52,10 +66,10 @@ class IndexOptions:
     seed: int
     n_jobs: int
 
-    @property
-    def estimator(self) -> Estimator:
-        """The equation or criterion that defines the direction."""
-        return Estimator(self.method, self.debias)
+
+def _estimator(data: IndexData, options: IndexOptions, strong: tuple[int, ...]) -> Estimator:
+    span = data.problem.span_of(np.array(strong)) if strong else None
+    return Estimator(options.method, options.debias, span)
 
 
 @dataclass(frozen=True)
@@ -67,6 +81,39 @@ class IndexFitted:
     params: Floats
     converged: bool
     n_iter: int
+    # The columns that the estimator treated as strong, because the usual score collapsed on them.
+    strong_columns: tuple[int, ...] = ()
+
+    @classmethod
+    def estimate(
+        cls, data: IndexData, options: IndexOptions, strong_columns: tuple[int, ...] = ()
+    ) -> IndexFitted:
+        """Fit the direction, and fit it again if it has collapsed on some discrete columns."""
+        fit = _estimator(data, options, strong_columns).fit(data.problem.sample)
+        params = data.problem.params(fit.link.direction)
+        fitted = cls(data, options, params, fit.converged, fit.n_iter, strong_columns)
+        parting = fitted.parting_columns
+        all_discrete = np.isin(parting, data.discrete_columns).all()
+        if not strong_columns and all_discrete and 0 < len(parting) < len(params):
+            return cls.estimate(data, options, tuple(parting.tolist()))
+        return fitted
+
+    @property
+    def estimator(self) -> Estimator:
+        """The equation or the criterion that defines the direction."""
+        return _estimator(self.data, self.options, self.strong_columns)
+
+    @cached_property
+    def parting_columns(self) -> Ints:
+        """The columns that are so nearly a function of the index that it isn't pinned down."""
+        if self.strong_columns:
+            return np.array(self.strong_columns)
+        return parting_columns(self.data.problem, self.link, self.data.discrete_columns)
+
+    @cached_property
+    def one_cluster_columns(self) -> Ints:
+        """The columns whose error the clusters can't measure."""
+        return one_cluster_columns(self.data.problem)
 
     @cached_property
     def link(self) -> Link:
@@ -77,7 +124,7 @@ class IndexFitted:
     @cached_property
     def score_link(self) -> Link:
         """The link at the plain score estimate, from which every empirical likelihood starts."""
-        plain = self.options.estimator == Estimator()
+        plain = self.estimator == Estimator() and not self.strong_columns
         return self.link if plain else Estimator().fit(self.data.problem.sample).link
 
     @property
@@ -98,7 +145,15 @@ class IndexFitted:
     @property
     def determined(self) -> bool:
         """Whether the residuals can measure the direction's sampling error."""
-        return self.df_resid > 0 and not self.loose_columns.size
+        doubtful = self.loose_columns, self.parting_columns, self.one_cluster_columns
+        return self.df_resid > 0 and not any(columns.size for columns in doubtful)
+
+    @property
+    def effects_determined(self) -> bool:
+        """Whether the marginal effects have errors. They need no size for a strong column."""
+        if not self.strong_columns or not self.df_resid or self.one_cluster_columns.size:
+            return self.determined
+        return set(self.loose_columns.tolist()) <= set(self.strong_columns)
 
     @cached_property
     def row_levels(self) -> Floats:

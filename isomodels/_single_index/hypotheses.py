@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._inference.hypothesis import Hypothesis, Outcome
+from isomodels._inference.hypothesis import Hypothesis, Outcome, two_sided
 from isomodels._inference.resample import basic_intervals, check_resampling
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice
@@ -20,16 +20,22 @@ from isomodels._single_index.inference.covariance import Contrasts, sandwich
 from isomodels._single_index.inference.orthogonal_test import (
     DirectionTest,
     RestrictionTest,
+    VoidTest,
     orthogonal_test,
+    too_few_clusters,
 )
 from isomodels._single_index.inference.raw_test import bootstrap_statistics, raw_test
-from isomodels._single_index.notes import NO_LIMIT_LAW
+from isomodels._single_index.notes import NO_LIMIT_LAW, not_pinned_down, within_one_cluster
 from isomodels._single_index.solver.link import Link
 from isomodels._single_index.solver.restricted import ON_SPHERE, nearest_point
 from isomodels._types import Floats, Mask
 from isomodels._warn import warn
 
 _CALIBRATIONS = {"orthogonal": ("f", "chi2"), "raw": ("adjusted", "weighted", "bootstrap")}
+_DEGENERATE = (
+    "The direction's covariance is degenerate, so standard errors and Wald tests are NaN. Use "
+    "el_test or summary(method='el')."
+)
 
 
 class IndexTests(Results):
@@ -43,8 +49,8 @@ class IndexTests(Results):
         return self._fitted.params
 
     @property
-    def _df(self) -> None:
-        return None
+    def _df(self) -> int | None:
+        return self._fitted.data.problem.cluster_df
 
     @property
     def _spreads(self) -> Floats:
@@ -55,10 +61,18 @@ class IndexTests(Results):
         fitted = self._fitted
         if not fitted.determined:
             return np.empty((0, len(fitted.params)))
-        sample, estimator = fitted.data.problem.sample, fitted.options.estimator
-        return bootstrap_directions(
-            sample, fitted.link, estimator, n_boot=n_boot, seed=seed, n_jobs=n_jobs
+        draws = bootstrap_directions(
+            fitted.data.problem,
+            fitted.link,
+            fitted.estimator,
+            n_boot=n_boot,
+            seed=seed,
+            n_jobs=n_jobs,
         )
+        if len(draws) > 1 and np.ptp(draws, axis=0).max() < 1e-12:
+            warn(_DEGENERATE, "EstimationWarning")
+            return draws[:0]
+        return draws
 
     @cached_property
     def _draws(self) -> Floats:
@@ -72,7 +86,10 @@ class IndexTests(Results):
         if fitted.options.cov_type is None:
             warn(NO_LIMIT_LAW, "EstimationWarning")
         elif fitted.options.cov_type == "sandwich" and fitted.determined:
-            return sandwich(fitted.data.problem.sample, fitted.link, fitted.options.estimator)
+            try:
+                return sandwich(fitted.data.problem, fitted.link, fitted.estimator)
+            except np.linalg.LinAlgError:
+                warn(_DEGENERATE, "EstimationWarning")
         elif len(self._draws) > 1:
             return np.cov(self._draws, rowvar=False)
         return np.full((size, size), np.nan)
@@ -107,6 +124,8 @@ class IndexTests(Results):
                 "Wald test can't restrict them all. Leave one out, or test the whole direction "
                 "with el_test (method='el')."
             )
+        if self._df is not None and len(rows) > self._df:
+            raise ValueError(too_few_clusters(len(rows), self._df + 1))
         # Noise in a q by q covariance from B draws inflates the statistic by about B / (B - q).
         options, needed = self._fitted.options, 20 * len(rows)
         if options.cov_type == "bootstrap" and len(rows) >= 5 and options.n_boot < needed:
@@ -126,9 +145,26 @@ class IndexTests(Results):
         contrasts = Contrasts(self._fitted.data.problem, rows)
         limits = basic_intervals(rows @ self._coefficients, contrasts.at(draws), alpha)
         largest = np.linalg.norm(rows, axis=1, keepdims=True)
+        if self._df is not None:
+            # The resamples don't show the noise in a spread that comes from few clusters.
+            estimates = (rows @ self._coefficients)[:, None]
+            widening = two_sided(alpha, self._df) / two_sided(alpha, None)
+            limits = estimates + widening * (limits - estimates)
         return np.asarray(limits.clip(-largest, largest))
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
+        fitted, test = self._fitted, self._el_test(rows, options)
+        estimates = rows @ fitted.params
+        if rows[:, fitted.one_cluster_columns].any():
+            return VoidTest(estimates, f"{within_one_cluster(fitted)} This test is NaN.")
+        if fitted.parting_columns.size:
+            # Any other target depends on the size of a coefficient that the data leave open.
+            reason = f"{not_pinned_down(fitted)} A test of any value but zero is NaN."
+            return VoidTest(estimates, reason, of_zero=test)
+        return test
+
+    def _el_test(self, rows: Floats, options: Options) -> Test:
+        """Return the empirical likelihood test that some options ask for."""
         score, calibration = options.get("score", "orthogonal"), options.get("calibration")
         check_choice("score", score, _CALIBRATIONS)
         check_choice(
@@ -138,6 +174,8 @@ class IndexTests(Results):
         check_resampling(**resampling)
         problem, whole = self._fitted.data.problem, len(rows) == len(self._names)
         if score == "raw":
+            if problem.clusters is not None:
+                raise ValueError("score='raw' doesn't allow for clusters. Use score='orthogonal'.")
             if not whole:
                 raise ValueError(
                     "score='raw' tests only a whole direction, such as an array with a value for "

@@ -17,6 +17,7 @@ from isomodels._linalg.whitening import CollinearError
 from isomodels._options import check_choice, check_count, check_flag
 from isomodels._results.model import Model
 from isomodels._single_index.fitted import IndexData, IndexFitted, IndexOptions
+from isomodels._single_index.inference.clusters import read_groups
 from isomodels._single_index.link_curve import LinkCurve
 from isomodels._single_index.notes import METHODS, NO_LIMIT_LAW, troubles
 from isomodels._single_index.results import SingleIndexResults
@@ -182,6 +183,7 @@ class SingleIndexModel(Model):
         *,
         debias: bool = False,
         cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
         n_boot: int = 199,
         seed: int = 0,
         n_jobs: int = 1,
@@ -199,6 +201,9 @@ class SingleIndexModel(Model):
             columns' means are curved functions of the index. Not for "ls".
         cov_type : {"bootstrap", "sandwich"}, optional
             The default is the pairs bootstrap. The sandwich is quick, but can be too small.
+        cov_kwds : dict, optional
+            ``{"groups": ...}`` names clusters, by a column name or a label for each row. Every
+            test and interval then allows for them.
         n_boot, seed, n_jobs : int
             The bootstrap's resamples, seed and workers. `n_jobs` doesn't change the answer.
 
@@ -215,6 +220,8 @@ class SingleIndexModel(Model):
         """
         check_choice("method", method, METHODS)
         check_flag("debias", debias)
+        if cov_type == "cluster":
+            raise ValueError("For clusters, pass cov_kwds={'groups': ...} and leave out cov_type.")
         check_choice("cov_type", cov_type, (None, "bootstrap", "sandwich"))
         check_count("n_boot", n_boot, 2)
         check_resampling(n_boot=n_boot, seed=seed, n_jobs=n_jobs)
@@ -225,10 +232,11 @@ class SingleIndexModel(Model):
         elif cov_type is not None:
             raise ValueError(NO_LIMIT_LAW)
         options = IndexOptions(method, bool(debias), cov_type, int(n_boot), int(seed), int(n_jobs))
-        problem = self._data.problem
-        fit = options.estimator.fit(problem.sample)
-        params = problem.params(fit.link.direction)
-        fitted = IndexFitted(self._data, options, params, fit.converged, fit.n_iter)
+        clusters = read_groups(cov_kwds, self._design, self._data.live)
+        return self._report(IndexFitted.estimate(self._data.clustered(clusters), options))
+
+    def _report(self, fitted: IndexFitted) -> SingleIndexResults:
+        """Warn of whatever needs care in a new fit, and return its results."""
         for message, category in troubles(fitted):
             warn(message, category)
         return SingleIndexResults(self, fitted)
@@ -246,20 +254,28 @@ class SingleIndexModel(Model):
         )
         # The model says nothing of the variance, except that a 0/1 response's follows its mean.
         known_variance = data.binary and weights.min() == weights.max()
-        results = model.fit("nonrobust" if known_variance or not fitted.df_resid else "HC1")
+        if (clusters := fitted.data.problem.clusters) is not None:
+            results = model.fit("cluster", {"groups": clusters})
+        else:
+            results = model.fit("nonrobust" if known_variance or not fitted.df_resid else "HC1")
         return LinkCurve(results.terms["iso(index)"], slack)
 
     def _restore(
         self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
     ) -> SingleIndexResults:
         self._orient(meta["increasing"])
+        clusters = arrays["groups"].astype(np.intp) if "groups" in arrays else None
+        if clusters is not None and clusters.shape != self._data.problem.sample.y.shape:
+            raise TypeError("the clusters don't match the rows")
+        data = self._data.clustered(clusters)
+        options, params = IndexOptions(**meta["options"]), arrays["params"]
         if not same_design:
             # The saved direction belongs to other columns.
-            return self.fit(**meta["options"])
-        options, params = IndexOptions(**meta["options"]), arrays["params"]
+            return self._report(IndexFitted.estimate(data, options))
         if params.shape != (len(self.exog_names),):
             raise TypeError("the coefficients don't match the columns")
-        fitted = IndexFitted(self._data, options, params, meta["converged"], meta["n_iter"])
+        strong = tuple(meta.get("strong_columns", ()))
+        fitted = IndexFitted(data, options, params, meta["converged"], meta["n_iter"], strong)
         return SingleIndexResults(self, fitted)
 
 

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from isomodels._messages import listed
 from isomodels._single_index.fitted import IndexFitted
-from isomodels._single_index.inference.identification import least_overlap, signal_pvalue
-from isomodels._types import Floats
+from isomodels._single_index.inference.identification import signal_pvalue
 from isomodels._warn import Category
 
 METHODS = {"score": "score", "efficient": "efficient score", "ls": "least squares"}
@@ -22,21 +19,33 @@ _ALL_DISCRETE = (
     "fits equally well. The fitted values stand, but the coefficients are not identified and their "
     "tests don't hold. Add a continuous column."
 )
-_LITTLE_OVERLAP = (
-    "Some combination of the columns is nearly a function of the index, as when a dummy parts the "
-    "rows into groups whose indices hardly overlap, or all the columns come from one variable. The "
-    "coefficients may be badly biased, and their tests wrong. Fit groups apart, or use isoreg."
-)
-# In simulations with a strong dummy, nearly all the badly biased fits fell below this.
-_LEAST_OVERLAP = 0.3
 _ESTIMATION: Category = "EstimationWarning"
-# A column with no more values than this, each seen twice on average, counts as discrete.
-_FEW_VALUES = 20
+# With fewer clusters than this, their spread is itself too uncertain to rely on.
+_FEW_CLUSTERS = 15
 
 
-def _discrete(column: Floats) -> bool:
-    most = min(_FEW_VALUES, len(column) // 2)
-    return all(len(np.unique(part)) <= most for part in (column[:200], column))
+def not_pinned_down(fitted: IndexFitted) -> str:
+    """Say which columns leave the direction loose, and what can still be done."""
+    names = fitted.data.design.quoted(fitted.parting_columns)
+    if fitted.strong_columns:
+        return (
+            f"The direction is not pinned down: {names} parts the rows into groups whose indices "
+            "hardly overlap, so its coefficient could be far larger. The others' ratios stand. Use "
+            "summary(method='el') for tests of zero, and get_margeff() for their effects."
+        )
+    return (
+        f"The direction is not pinned down: a combination of {names} is nearly a function of the "
+        "index, as when the columns come from one variable. Drop a column, or use isoreg."
+    )
+
+
+def within_one_cluster(fitted: IndexFitted) -> str:
+    """Say which columns the clusters can't measure."""
+    names = fitted.data.design.quoted(fitted.one_cluster_columns)
+    return (
+        f"The clusters can't measure the error of {names}, which (alone or combined) varies in one "
+        "cluster only. Drop it, or give finer groups."
+    )
 
 
 def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
@@ -49,6 +58,9 @@ def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
         )
     elif not fitted.df_resid:
         return "The link and the direction leave no residual degrees of freedom.", _ESTIMATION
+    elif not fitted.loose_columns.size:
+        explain = within_one_cluster if fitted.one_cluster_columns.size else not_pinned_down
+        return explain(fitted), _ESTIMATION
     elif binary:
         reason = (
             f"The data don't determine the coefficient of {loose}, which separates some rows from "
@@ -64,10 +76,9 @@ def _why_undetermined(fitted: IndexFitted) -> tuple[str, Category]:
 
 def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     """Yield each warning that the fit calls for, with its class."""
-    design, live = fitted.data.design, fitted.data.live
-    if all(_discrete(column[live]) for column in design.exog.T):
+    if len(fitted.data.discrete_columns) == len(fitted.params):
         yield _ALL_DISCRETE, _ESTIMATION
-    if (pvalue := signal_pvalue(fitted.data.problem.sample)) > 0.05:
+    if (pvalue := signal_pvalue(fitted.data.problem)) > 0.05:
         message = (
             f"There is little sign that the response rises or falls with any index (p = "
             f"{pvalue:.2f}). A flat link has no direction, so the standard errors don't hold."
@@ -76,8 +87,11 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     if not fitted.determined:
         reason, category = _why_undetermined(fitted)
         yield f"{reason} Standard errors and intervals are NaN.", category
-    elif least_overlap(fitted.data.problem.sample, fitted.link) < _LEAST_OVERLAP:
-        yield _LITTLE_OVERLAP, _ESTIMATION
+    elif (df := fitted.data.problem.cluster_df) and df + 1 < _FEW_CLUSTERS:
+        message = (
+            f"With only {df + 1} clusters, tests reject too often. Give finer groups if you can."
+        )
+        yield message, _ESTIMATION
     if not fitted.converged:
         goal = "minimum" if fitted.options.method == "ls" else "zero crossing of the score"
         advice = "Try fewer columns, or another method."
@@ -91,7 +105,13 @@ def notes(fitted: IndexFitted, method: str) -> list[str]:
     if fitted.options.cov_type is None:
         found.append(NO_LIMIT_LAW)
     elif method != "el":
-        scale += " The z tests use a scale that is free of units, so z is not coef / std err."
+        letter = "z" if fitted.data.problem.clusters is None else "t"
+        scale += (
+            f" The {letter} tests use a scale that is free of units, so {letter} is not "
+            "coef / std err."
+        )
+    if df := fitted.data.problem.cluster_df:
+        found.append(f"The tests and intervals allow for {df + 1:,} clusters.")
     if fitted.options.cov_type == "sandwich":
         found.append("Sandwich errors can be too small. The default, 'bootstrap', is safer.")
     return [*found, scale]

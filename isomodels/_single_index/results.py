@@ -13,12 +13,16 @@ from isomodels._inference.estimate import Estimate
 from isomodels._options import check_choice
 from isomodels._results.curve import INTERPOLATIONS
 from isomodels._results.layout import Content, number
+from isomodels._results.margins import Margins
 from isomodels._results.prediction import OUT_OF_BOUNDS, in_place
 from isomodels._single_index.fitted import IndexFitted
 from isomodels._single_index.hypotheses import IndexTests
+from isomodels._single_index.inference.bootstrap import bootstrap_directions
+from isomodels._single_index.inference.margins import average_gradient
 from isomodels._single_index.link_curve import IndexPrediction, LinkCurve
-from isomodels._single_index.notes import METHODS, notes
+from isomodels._single_index.notes import METHODS, NO_LIMIT_LAW, notes
 from isomodels._storage.archive import Record
+from isomodels._warn import warn
 
 
 class SingleIndexResults(IndexTests):
@@ -188,6 +192,40 @@ class SingleIndexResults(IndexTests):
         rows = self._fitted.rows(data)
         return IndexPrediction(self._fitted, self.link_function, self._direction_cov, rows)
 
+    def get_margeff(self) -> Margins:
+        """Return how much the mean response changes, on average, for a unit of each column.
+
+        These effects are in the response's units, so they compare with a logit's marginal effects
+        or a linear model's slopes. A dummy is treated as continuous, as statsmodels does by
+        default. The errors come from the bootstrap, whatever `cov_type` is. A column that `fit`
+        warned of as too strong has a NaN effect.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.single_index("inlf ~ educ + exper + age", im.datasets.load("mroz")).fit()
+        >>> res.get_margeff().summary_frame()["dy/dx"].round(2).to_dict()
+        {'educ': 0.03, 'exper': 0.02, 'age': -0.01}
+        """
+        fitted, options = self._fitted, self._fitted.options
+        problem, estimator = fitted.data.problem, fitted.estimator
+        to_effects = fitted.data.y_unit * problem.sign * problem.to_coefficients
+        gradient = average_gradient(problem.sample, fitted.link.direction, estimator.strong)
+        effects = to_effects @ gradient
+        cov = np.full((len(effects), len(effects)), np.nan)
+        if options.cov_type is None:
+            warn(NO_LIMIT_LAW, "EstimationWarning")
+        elif fitted.effects_determined:
+            resampling = {"n_boot": options.n_boot, "seed": options.seed, "n_jobs": options.n_jobs}
+            draws = bootstrap_directions(
+                problem, fitted.link, estimator, gradients=True, **resampling
+            )
+            if len(draws) > 1:
+                cov = np.cov(draws @ to_effects.T, rowvar=False)
+        parting = fitted.parting_columns
+        effects[parting] = cov[parting] = cov[:, parting] = np.nan
+        return Margins(self._design.endog_name, self._names, effects, cov, self._df)
+
     def summary(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Any:
         """Return the fit, the table of coefficients, and notes on whatever needs care.
 
@@ -236,4 +274,9 @@ class SingleIndexResults(IndexTests):
             "converged": bool(fitted.converged),
             "n_iter": fitted.n_iter,
         }
-        return meta, {"params": fitted.params, "fittedvalues": fitted.fitted_values}
+        arrays: dict[str, Any] = {"params": fitted.params, "fittedvalues": fitted.fitted_values}
+        if fitted.strong_columns:
+            meta["strong_columns"] = list(fitted.strong_columns)
+        if (clusters := fitted.data.problem.clusters) is not None:
+            arrays["groups"] = clusters.astype(np.int64)
+        return meta, arrays

@@ -1,13 +1,14 @@
-"""The pairs bootstrap, which fits the direction again to each resample of the rows."""
+"""The pairs bootstrap, which fits the direction again to each resample of rows or clusters."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isomodels._inference.resample import ReplicateFailed, replicate
 from isomodels._linalg.whitening import CollinearError
+from isomodels._single_index.inference.margins import average_gradient
 from isomodels._single_index.solver.estimator import Estimator
 from isomodels._single_index.solver.link import Link
 from isomodels._single_index.solver.problem import IndexProblem
@@ -37,23 +38,40 @@ class _Job:
     sample: Sample
     start: Floats
     estimator: Estimator
+    clusters: Ints | None
+    gradients: bool
 
 
 def bootstrap_directions(
-    sample: Sample, link: Link, estimator: Estimator, *, n_boot: int, seed: int, n_jobs: int
+    problem: IndexProblem,
+    link: Link,
+    estimator: Estimator,
+    *,
+    n_boot: int,
+    seed: int,
+    n_jobs: int,
+    gradients: bool = False,
 ) -> Floats:
-    """Return the direction fitted to each resample, one to a row."""
+    """Return each resample's direction in a row, or with `gradients` its `average_gradient`."""
+    sample, clusters = problem.sample, problem.clusters
     order = canonical_order(sample, link)
     ordered = Sample.of_columns(sample.y[order], sample.x[order], sample.weight[order])
-    job = _Job(ordered, link.direction, estimator)
+    if clusters is not None:
+        # The clusters are numbered by their first rows, so that their labels can't matter.
+        first_rows = np.unique(clusters[order], return_index=True)[1]
+        clusters = first_rows.argsort().argsort()[clusters[order]]
+    job = _Job(ordered, link.direction, estimator, clusters, gradients)
     label = "Bootstrap of the direction"
     return replicate(_refit, job, n_boot=n_boot, seed=seed, n_jobs=n_jobs, label=label).values
 
 
 def _refit(job: _Job, rng: np.random.Generator) -> Floats:
-    """Draw one resample, whiten it afresh, and return its direction."""
-    sample = job.sample
-    counts = draw_counts(rng, len(sample.y))
+    """Draw one resample, whiten it afresh, and return its direction or its gradient."""
+    sample, estimator = job.sample, job.estimator
+    if job.clusters is None:
+        counts = draw_counts(rng, len(sample.y))
+    else:
+        counts = draw_counts(rng, int(job.clusters.max()) + 1)[job.clusters]
     drawn = counts.nonzero()[0]
     y, weight = sample.y[drawn], (sample.weight * counts)[drawn]
     if len(drawn) <= sample.x.shape[1] or y.min() == y.max():
@@ -63,9 +81,16 @@ def _refit(job: _Job, rng: np.random.Generator) -> Floats:
     except CollinearError:
         raise ReplicateFailed(_DEGENERATE) from None
     start = resample.direction(job.start)
-    fit = job.estimator.solve(resample.sample, start, _REPLICATE_TOLERANCE)
+    if estimator.strong is not None:
+        strong = np.linalg.qr(resample.from_coefficients @ estimator.strong)[0]
+        estimator = replace(estimator, strong=np.asarray(strong, dtype=np.float64))
+    fit = estimator.solve(resample.sample, start, _REPLICATE_TOLERANCE)
     # Near misses are kept: they are the widest draws, and losing them would shrink the errors.
     if fit.gap > 1:
         raise ReplicateFailed("the search found no zero crossing of the score")
-    # The resample's coefficients are for the whitened columns of the sample, so are a direction.
-    return resample.params(fit.link.direction if fit.next_direction is None else fit.next_direction)
+    direction = fit.link.direction if fit.next_direction is None else fit.next_direction
+    # The resample's coefficients are for the whitened columns of the sample.
+    if job.gradients:
+        gradient = average_gradient(resample.sample, direction, estimator.strong)
+        return resample.to_coefficients @ gradient
+    return resample.params(direction)

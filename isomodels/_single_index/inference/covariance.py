@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isomodels._inference.errors.clustered import cluster_sums
 from isomodels._single_index.inference.scores import df_resid, exact_resid, orthogonal
 from isomodels._single_index.solver.estimator import Estimator, slope_weights
 from isomodels._single_index.solver.link import Link, centre_within, columns_along
 from isomodels._single_index.solver.problem import IndexProblem, complement, unit, unit_jacobian
-from isomodels._solver.sample import Sample
 from isomodels._types import Floats, Mask
 
 
@@ -52,7 +52,7 @@ class Contrasts:
         return np.asarray(gradient @ cov @ gradient.T)
 
 
-def sandwich(sample: Sample, link: Link, estimator: Estimator) -> Floats:
+def sandwich(problem: IndexProblem, link: Link, estimator: Estimator) -> Floats:
     """Return a plug-in covariance of the direction.
 
     The columns are centred within the link's blocks in the Jacobian as well as in the score. Where
@@ -60,7 +60,7 @@ def sandwich(sample: Sample, link: Link, estimator: Estimator) -> Floats:
     from smoothed columns would count those rows as the most telling of all.
     """
     tangent = complement(link.direction)
-    columns = columns_along(sample, link, tangent)
+    columns = columns_along(problem.sample, link, tangent)
     within_blocks = centre_within(columns, link.weights, link.edges)
     slope = slope_weights(link)
     weights = link.weights * slope if estimator.efficient else link.weights
@@ -70,5 +70,9 @@ def sandwich(sample: Sample, link: Link, estimator: Estimator) -> Floats:
     jacobian = (instruments.T * slope) @ within_blocks
     influence = tangent @ np.linalg.solve(jacobian, instruments.T * exact_resid(link))
     correction = len(link.index) / df_resid(link, tangent.shape[1])
+    if problem.clusters is not None:
+        influence = cluster_sums(influence.T, problem.clusters[link.order]).T
+        n_clusters = influence.shape[1]
+        correction *= n_clusters / (n_clusters - 1)
     cov: Floats = influence @ influence.T * correction
     return cov

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isomodels._inference.el_dual import el_statistic
+from isomodels._inference.errors.clustered import cluster_sums
 from isomodels._inference.hypothesis import Outcome, tail_chance, two_sided
 from isomodels._inference.invert import crossing
 from isomodels._single_index.inference.covariance import Contrasts, sandwich
@@ -54,12 +55,50 @@ def orthogonal_test(
     if (backward := backward_scores(problem.sample, link)) is not None:
         scores = np.column_stack((scores, backward))
         n_tested += 1
+    df = df_resid(link, free_moves.shape[1])
+    if problem.clusters is not None:
+        scores = cluster_sums(scores, problem.clusters[link.order])
+        df = len(scores) - 1
+        if n_tested > df:
+            warn(too_few_clusters(n_tested, len(scores)), "EstimationWarning")
+            return Outcome(math.nan, math.nan, n_tested), wanted_move
     statistic = el_statistic(scores)
     # A perfect fit has no degrees of freedom, but is no evidence against the hypothesis.
     if calibration == "chi2" or statistic == 0:
         return Outcome(statistic, tail_chance(statistic, n_tested, None), n_tested), wanted_move
-    df = df_resid(link, free_moves.shape[1])
     return _hotelling(statistic, n_tested, df, len(scores)), wanted_move
+
+
+def too_few_clusters(n_tested: int, n_clusters: int) -> str:
+    """Return the message for a joint test that the clusters can't support."""
+    return (
+        f"A test of {n_tested} restrictions needs more than {n_clusters} clusters. "
+        "Test fewer at once."
+    )
+
+
+@dataclass(frozen=True)
+class VoidTest:
+    """A test that the data can't give. It warns of the reason, and returns NaN."""
+
+    estimates: Floats
+    reason: str
+    # The test to use when every target is zero, if that one still holds.
+    of_zero: Callable[[Floats], Outcome] | None = None
+
+    def __call__(self, target: Floats) -> Outcome:
+        if self.of_zero is not None and not target.any():
+            return self.of_zero(target)
+        warn(self.reason, "EstimationWarning")
+        return Outcome(math.nan, math.nan, len(target))
+
+    def centre(self) -> Floats:
+        """Return the estimates."""
+        return self.estimates
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        """Return NaN limits, of which `fit` has warned."""
+        return math.nan, math.nan
 
 
 def _hotelling(statistic: float, n_tested: int, df: int, n_scores: int) -> Outcome:
@@ -140,7 +179,7 @@ class RestrictionTest:
         if df_resid(link, len(link.direction) - 1) <= 0:
             return 0.0
         try:
-            cov = sandwich(self.problem.sample, link, Estimator())
+            cov = sandwich(self.problem, link, Estimator())
         except np.linalg.LinAlgError:
             return 0.0
         variance = Contrasts(self.problem, self.rows).from_cov(link.direction, cov)[0, 0]

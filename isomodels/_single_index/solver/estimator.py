@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,10 +17,18 @@ from isomodels._types import Floats
 
 @dataclass(frozen=True)
 class Estimator:
-    """The equation or the criterion that defines the direction."""
+    """The equation or the criterion that defines the direction.
+
+    The residuals always have a slightly negative product with the index itself, so the score can
+    vanish only sideways. Its part along the index is normally shared among all the columns. That
+    pushes a dummy's coefficient outwards, and if the dummy's groups hardly overlap, nothing pushes
+    back. The `strong` columns are therefore given no share: their own scores must vanish.
+    """
 
     method: str = "score"
     debias: bool = False
+    # An orthonormal basis of the directions that use only the strong columns, if there are any.
+    strong: Floats | None = field(default=None, compare=False)
 
     @property
     def efficient(self) -> bool:
@@ -33,7 +41,12 @@ class Estimator:
         if self.debias:
             resid = without_spline(link, resid)
         score = link.unsort(link.weights * resid) @ sample.x
-        return np.asarray(score - link.direction * float(link.direction @ score))
+        along_index = float(link.direction @ score)
+        if self.strong is not None:
+            rest = link.direction - self.strong @ (link.direction @ self.strong)
+            if (squared_length := float(rest @ rest)) > 1e-20:
+                return np.asarray(score - rest * (along_index / squared_length))
+        return np.asarray(score - link.direction * along_index)
 
     def solve(self, sample: Sample, start: Floats, tolerance: float = AIM) -> IndexFit:
         """Find a zero crossing of the score near a start."""
@@ -43,12 +56,12 @@ class Estimator:
 
     def fit(self, sample: Sample) -> IndexFit:
         """Estimate the direction. The other estimators start from the plain score's answer."""
-        plain = Estimator().solve(sample, linear_direction(sample))
+        plain = Estimator(strong=self.strong).solve(sample, linear_direction(sample))
         if self == Estimator():
             return plain
         start = plain.link.direction
         if self.method == "ls":
-            efficient = Estimator("efficient").solve(sample, start).link.direction
+            efficient = replace(self, method="efficient").solve(sample, start).link.direction
             return solve_least_squares(sample, [efficient, start, linear_direction(sample)])
         fit = self.solve(sample, start)
         return replace(fit, n_iter=plain.n_iter + fit.n_iter)

@@ -26,6 +26,8 @@ class IndexProblem:
     coordinates: Coordinates
     # The solver always fits a rising link. For a falling one, the coefficients change sign.
     sign: int = 1
+    # Each row's cluster, as a code from 0. It is None if the rows are independent.
+    clusters: Ints | None = None
 
     @classmethod
     def from_columns(cls, exog: Floats, y: Floats, weight: Floats) -> IndexProblem:
@@ -46,6 +48,15 @@ class IndexProblem:
     def from_coefficients(self) -> Floats:
         """The inverse of `to_coefficients`."""
         return np.asarray(linalg.lapack.dtrtri(self.to_coefficients)[0])
+
+    @property
+    def cluster_df(self) -> int | None:
+        """The number of clusters less one, or None if the rows are independent."""
+        return None if self.clusters is None else int(self.clusters.max())
+
+    def span_of(self, columns: Ints) -> Floats:
+        """Return an orthonormal basis of the directions whose index uses only some columns."""
+        return np.asarray(np.linalg.qr(self.from_coefficients[:, columns])[0], dtype=np.float64)
 
     def direction(self, coefficients: Floats) -> Floats:
         """Return the direction that has the same index as some coefficients."""
