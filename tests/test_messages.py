@@ -104,3 +104,10 @@ def test_a_formula_still_sees_the_callers_variables():
     data, power = {"y": [2, 4, 7], "x": [1, 2, 3]}, 2
     for model in (im.isoreg("y ~ I(power * x)", data), one_frame_down()):
         assert model.fit().params.iloc[1] == pytest.approx(2.5 / power)
+
+
+def test_an_array_past_the_size_limit_is_refused_before_it_is_copied():
+    # Every cell is the same one, so this takes no memory until it is copied.
+    exog = np.broadcast_to(1.0, (10**6, 600))
+    with pytest.raises(ValueError, match="600 columns of exog pass the limit"):
+        im.IsoModel(exog[:, 0], exog)

@@ -1,4 +1,4 @@
-"""The array constructors' inputs  ->  named columns, which then go the way of a formula's."""
+"""The inputs of the array constructors as named columns, which then go the way of a formula's."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from isomodels._design.build import design_from_table
 from isomodels._design.design import Design
-from isomodels._design.linear import as_numbers
+from isomodels._design.linear import MAX_CELLS, as_numbers
 from isomodels._design.terms import directions
 from isomodels._formula.parsing import read_formula
 from isomodels._formula.values import Value
@@ -44,19 +44,15 @@ def design_from_arrays(
     response = _split(endog, "endog")
     if len(response) not in (1, 2):
         raise ValueError("endog must be one column, or two: successes and failures.")
-    linear = [(name, _numeric(column, name or "exog")) for name, column in _split(exog, "exog")]
-    shaped = _split(iso, "iso")
-    for what, columns in (("exog", linear), ("iso", shaped)):
-        for _, column in columns:
-            if len(column) != len(response[0][1]):
-                raise ValueError(
-                    f"{what} has {len(column):,} rows, but endog has {len(response[0][1]):,}."
-                )
+    linear, shaped = _split(exog, "exog"), _split(iso, "iso")
+    n_rows = len(response[0][1])
+    _check_lengths(linear, "exog", n_rows)
+    _check_lengths(shaped, "iso", n_rows)
+    _check_size(len(linear), n_rows if subset is None else 0)
+    linear = [(name, _numeric(column, name or "exog")) for name, column in linear]
     numbers = [np.asarray(column, dtype=np.float64) for _, column in linear]
     constant = next((j for j, column in enumerate(numbers) if _is_constant(column)), None)
-    exog_names = [f"x{j + 1}" for j in range(len(linear))]
-    if constant is not None:
-        exog_names = [*exog_names[:constant], "const", *exog_names[constant:-1]]
+    exog_names = _default_names(len(linear), constant)
 
     data: dict[str, Any] = {}
     recipe: dict[str, Any] = {
@@ -86,7 +82,30 @@ def design_from_arrays(
     )
 
 
+def _check_lengths(columns: _Columns, what: str, n_rows: int) -> None:
+    for _, column in columns:
+        if is_scalar(column) or len(column) != n_rows:
+            found = 1 if is_scalar(column) else len(column)
+            raise ValueError(f"{what} has {found:,} rows, but endog has {n_rows:,}.")
+
+
+def _check_size(n_columns: int, n_rows: int) -> None:
+    """Refuse an `exog` that is past the limit, before any of it is copied."""
+    if n_columns * (n_rows + n_columns) > MAX_CELLS:
+        raise ValueError(
+            f"The linear part is too large: the {n_columns:,} columns of exog pass the limit of "
+            f"{MAX_CELLS:,} cells. Use fewer columns or rows, and check that it isn't transposed."
+        )
+
+
+def _default_names(n_columns: int, constant: int | None) -> list[str]:
+    """Return statsmodels' names for unnamed columns, given the position of any constant one."""
+    names = [f"x{j + 1}" for j in range(n_columns)]
+    return names if constant is None else [*names[:constant], "const", *names[constant:-1]]
+
+
 def _split(values: Any, what: str) -> _Columns:
+    """Return the columns of a frame, mapping, array or list, with any names that they have."""
     if values is None:
         return []
     if is_frame(values) or isinstance(values, Mapping):
@@ -107,6 +126,7 @@ def _split(values: Any, what: str) -> _Columns:
 
 
 def _numeric(values: Any, name: str) -> Any:
+    """Return a linear column as floats, with its row labels if it has them."""
     column = clean(values, name)
     numbers = as_numbers(Value(name, column), "unless a formula codes it")
     # Narrow floats stay narrow, so that new values can be matched to them.
@@ -128,11 +148,13 @@ def _add(data: dict[str, Any], columns: _Columns, defaults: list[str]) -> list[s
 
 
 def _same(first: Any, second: Any, name: str) -> bool:
+    """Tell whether two columns have the same values, and the same gaps."""
     one, other = (clean(column, name).astype(object) for column in (first, second))
     return bool((one.eq(other) | (one.isna() & other.isna())).all())
 
 
 def _is_constant(column: Floats) -> bool:
+    """Tell whether a column has one value, other than zero, wherever it isn't missing."""
     # The first two rows settle it for most columns.
     if len(column) < 2 or column[0] < column[1] or column[0] > column[1]:
         return False

@@ -26,10 +26,12 @@ from isomodels._frames.columns import (
     is_scalar,
 )
 from isomodels._frames.containers import is_frame, named_columns
+from isomodels._frames.doubts import blank_level, split_level
 from isomodels._frames.hints import check_labels
 from isomodels._frames.table import Selection, Table
 from isomodels._messages import listed
 from isomodels._types import Floats, Ints, Mask, Points
+from isomodels._warn import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +79,7 @@ class Design:
             for part in predictors
             for name, column in evaluator.inputs(part).items()
         }
-        offsets = {
+        offsets: dict[str, str | None] = {
             option: source.extra_names.get(option)
             for option in ("offset", "exposure")
             if option in source.extras
@@ -150,6 +152,8 @@ class Design:
             name = part if isinstance(part, str) else "groups"
             codes, labels = factorize(self.align(part, "groups"), name)
             check_labels(labels, name)
+            if doubt := split_level(labels, name) or blank_level(labels, name):
+                warn(doubt, "SpecificationWarning")
             if (codes < 0).any():
                 raise ValueError(
                     f"The cluster labels ({name!r}) are missing on {(codes < 0).sum():,} of the "

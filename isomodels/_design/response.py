@@ -27,8 +27,10 @@ def read_response(parts: Sequence[Value], family: Family) -> tuple[Floats, Float
     if len(parts) == 2:
         for part, counts in zip(parts, numbers, strict=True):
             _refuse(counts < 0, counts, f"{part.name!r} is a count, so it cannot be negative")
-        trials = numbers[0] + numbers[1]
-        return np.divide(numbers[0], trials, out=np.zeros(len(trials)), where=trials > 0), trials
+        successes, failures = numbers
+        trials = successes + failures
+        proportion = np.divide(successes, trials, out=np.zeros(len(trials)), where=trials > 0)
+        return proportion, trials
     endog = numbers[0]
     rule = f"The {family.name} response {parts[0].name!r} {family.response_rule}"
     _refuse(family.out_of_range(endog), endog, rule, family.response_remedy)
@@ -36,6 +38,7 @@ def read_response(parts: Sequence[Value], family: Family) -> tuple[Floats, Float
 
 
 def _response_numbers(value: Value) -> Floats:
+    """Return one column of the response as numbers, or say how to make it so."""
     column = value.column("the response")
     if value.categories is not None:
         raise ValueError(f"The response {value.name} must be numeric. Drop C().")
@@ -59,9 +62,11 @@ def read_weights(
     counted = np.True_ if trials is None else trials > 0
     for option in ("weights", "freq_weights"):
         if option in extras:
-            sources.append(_subject(option, extras[option]))
-            found[option] = weights = as_numbers(extras[option], f"as it gives {option}").copy()
-            _refuse(weights < 0, weights, f"{sources[-1]} cannot be negative")
+            subject = _subject(option, extras[option])
+            weights = as_numbers(extras[option], f"as it gives {option}").copy()
+            _refuse(weights < 0, weights, f"{subject} cannot be negative")
+            sources.append(subject)
+            found[option] = weights
             counted = counted & (weights > 0)
     if not counted.any():
         raise ValueError(
@@ -92,6 +97,7 @@ def read_offset(extras: Mapping[str, Value], family: Family) -> Floats | None:
 
 
 def _subject(option: str, value: Value) -> str:
+    """Return how a message names an option, with its column if it was given as one."""
     return option if value.name == option else f"{option} ({value.name!r})"
 
 

@@ -1,4 +1,4 @@
-"""A shape term's variable: the user's numbers, dates or levels  <->  plain numbers."""
+"""A shape term's variable, turned from numbers, dates or levels into plain numbers and back."""
 
 from __future__ import annotations
 

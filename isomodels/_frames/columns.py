@@ -1,4 +1,4 @@
-"""Any column  ->  a Series of one of a few dtypes, so that its storage never changes a result."""
+"""Any column as a Series of one of a few dtypes, so that its storage never changes a result."""
 
 from __future__ import annotations
 
@@ -130,6 +130,7 @@ def recode(
 
 
 def _as_series(values: Any, name: str) -> Series:
+    """Return any container of one column as a Series labelled from 0, with its dtype intact."""
     if isinstance(values, pd.Series):
         column = values.copy(deep=False)
         column.index = pd.RangeIndex(len(column))
@@ -184,6 +185,7 @@ def _from_arrow(column: Series, name: str) -> Series:
 
 
 def _whole(column: Series) -> Series:
+    """Return integers in 64 bits, or booleans, in a nullable dtype only if some are missing."""
     gaps = not isinstance(column.dtype, np.dtype) and column.hasnans
     if column.dtype.kind == "b":
         return column.astype("boolean" if gaps else "bool")
@@ -239,9 +241,11 @@ def _without_stata_codes(column: Series) -> Series:
 
 
 def _from_integers(present: Any, gaps: Mask, name: str) -> Series:
+    """Return Python's integers exactly, spread over the rows that aren't gaps."""
     low, high = int(present.min()), int(present.max())
-    if low < (0 if high >= 2**63 else -(2**63)) or high >= 2**64:
+    limits = np.iinfo(np.uint64 if high >= 2**63 else np.int64)
+    if low < limits.min or high > limits.max:
         raise ValueError(f"{name!r} holds integers beyond 64 bits. Shift or rescale them.")
-    whole = np.zeros(len(gaps), dtype=np.uint64 if high >= 2**63 else np.int64)
+    whole = np.zeros(len(gaps), dtype=limits.dtype)
     whole[~gaps] = present
     return pd.Series(pd.arrays.IntegerArray(whole, gaps) if gaps.any() else whole)

@@ -107,7 +107,7 @@ def blank_level(labels: Sequence[Any], name: str) -> str | None:
         return None
     return (
         f"{name!r} has the empty value '', which is fitted as an answer like any other. Stata "
-        f"writes missing text that way. To treat it as missing, use .replace('', None)."
+        "writes missing text that way. To treat it as missing, use .replace('', None)."
     )
 
 

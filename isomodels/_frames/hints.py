@@ -32,6 +32,7 @@ def unknown_column(name: str, columns: Sequence[str], top: Iterable[object] = ()
 
 
 def _why_absent(name: str, columns: Sequence[str], top: Iterable[object]) -> str:
+    """Return the likeliest reason why a name isn't among the columns, with its way out."""
     for column in columns:
         if column.removeprefix("ï»¿").strip(_INVISIBLE + "\"'") == name:
             if column.startswith(("\ufeff", "ï»¿")):
@@ -56,7 +57,10 @@ def _why_absent(name: str, columns: Sequence[str], top: Iterable[object]) -> str
         )
     folded = {column.casefold(): column for column in columns}
     near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 1)]
-    near = near or [c for c in columns if quote(c) != c and name in re.split(r"\W+", c)]
+    if not near:
+        # A name such as "my col" that was typed without backticks is read as several words.
+        needing_quotes = [column for column in columns if quote(column) != column]
+        near = [column for column in needing_quotes if name in re.split(r"\W+", column)]
     if near:
         spelling = "" if quote(near[0]) == near[0] else f" A formula spells it {quote(near[0])}."
         return f"Did you mean {near[0]!r}?{spelling}"

@@ -23,8 +23,9 @@ def width_of(values: Any) -> int:
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     dtype = getattr(dtype, "numpy_dtype", dtype)
-    is_float = isinstance(dtype, np.dtype) and dtype.kind == "f"
-    return min(np.dtype(dtype).itemsize, FULL_WIDTH) if is_float else FULL_WIDTH
+    if isinstance(dtype, np.dtype) and dtype.kind == "f":
+        return min(dtype.itemsize, FULL_WIDTH)
+    return FULL_WIDTH
 
 
 def rounded(numbers: Any, width: int) -> Floats:

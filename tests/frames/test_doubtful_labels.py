@@ -62,3 +62,9 @@ def test_one_warning_names_the_column_and_the_intent(term, labels, intent):
 )
 def test_ordinary_labels_raise_no_alarm(term, labels):
     assert fit(term, labels).nobs == 4 * len(labels)
+
+
+def test_cluster_labels_in_two_spellings():
+    data = {"y": [1, 4, 2, 8, 5, 7], "a": ["north", "North", "south"] * 2}
+    with pytest.warns(SpecificationWarning, match="'a'.*strip and lower"):
+        im.isoreg("y ~ 1", data).fit("cluster", {"groups": "a"})
