@@ -12,7 +12,11 @@ from isomodels._additive.fitted import Fitted
 from isomodels._additive.hypotheses.bootstrap import bootstrap_intervals
 from isomodels._additive.hypotheses.coefficients import EmpiricalLikelihood, LikelihoodRatio
 from isomodels._additive.hypotheses.terms import NULLS, term_test
-from isomodels._additive.margins import marginal_effects
+from isomodels._additive.margins import (
+    effects_by_variable,
+    marginal_effects,
+    warn_of_shared_variables,
+)
 from isomodels._additive.prediction import Prediction
 from isomodels._additive.statistics import FitStatistics
 from isomodels._additive.summary import summary_content
@@ -373,11 +377,14 @@ class IsoResults(Results, FitStatistics):
         """
         return self._prediction(data, offset, exposure, need_offset=True)
 
-    def get_margeff(self) -> Margins:
+    def get_margeff(self, *, by: str = "column") -> Margins:
         """Return the average marginal effects of the linear columns on the mean.
 
-        As in statsmodels' default, each is the derivative for one column with all others fixed,
-        even for a dummy or a column that also stands in an interaction.
+        Parameters
+        ----------
+        by : {"column", "variable"}
+            "column" moves one column and holds the others, as statsmodels does. "variable"
+            differentiates through every linear term that holds it, as in ``age + I(age**2)``.
 
         Examples
         --------
@@ -386,6 +393,10 @@ class IsoResults(Results, FitStatistics):
         >>> im.isoreg(formula, im.datasets.load("mroz")).fit().get_margeff().margeff.round(2)
         array([-0.24, -0.02])
         """
+        check_choice("by", by, ("column", "variable"))
+        if by == "variable":
+            return Margins(self._design.endog_name, *effects_by_variable(self._fitted), self._df)
+        warn_of_shared_variables(self._design)
         varying = np.flatnonzero(self._spreads)
         rows = self._fitted.coordinates.to_params[varying]
         effects, cov = marginal_effects(self._fitted.estimate, rows)

@@ -21,7 +21,7 @@ class Margins(ReadableErrors):
     Attributes
     ----------
     margeff, margeff_se, tvalues, pvalues : numpy.ndarray
-        One entry for each column but the constant.
+        One entry for each column but the constant, or for each variable.
     margeff_cov : numpy.ndarray
         The effects' covariance.
 
