@@ -61,6 +61,7 @@ def spec_to_record(spec: DesignSpec) -> Record:
         "terms": encoder.encode_data(terms, "the shape terms"),
         "family": spec.family.name,
         "link": spec.family.link_name,
+        "family_settings": spec.family.chosen_settings,
         "offsets": spec.offsets,
         "as_released": spec.as_released,
     }
@@ -100,7 +101,7 @@ def spec_from_record(
         reading_other_rows=tuple(meta["reading_other_rows"]),
         linear=LinearPart(**linear),
         terms=terms,
-        family=find_family(meta["family"], meta["link"]),
+        family=find_family(meta["family"], meta["link"], meta["family_settings"]),
         offsets=dict(meta["offsets"]),
         as_released=meta["as_released"],
     )
