@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from isomodels._design import Design
 from isomodels._errors import ReadableErrors
 from isomodels._linalg.whitening import CollinearError, Coordinates, find_coordinates
@@ -58,6 +60,11 @@ class Model(ReadableErrors, ABC):
             names = self._design.quoted(error.columns)
             if len(error.columns) == 1:
                 problem = f"{names} is zero on every fitted row. Drop it."
+            elif not np.ptp(exog[:, error.columns], axis=0).any():
+                # Dropping the rows with gaps can do this to a column that varies in the frame.
+                # The intercept, if there is one, comes first.
+                name = self._design.quoted(error.columns[-1:])
+                problem = f"{name} has the same value on every fitted row. Drop it."
             else:
                 problem = f"the columns {names} are collinear on the fitted rows. Drop one."
             raise ValueError(f"The model is not identified: {problem}") from None

@@ -10,6 +10,8 @@ ENTRIES = [
     Entry("wooldridge/wage1", "lwage ~ educ + iso(experience)", refused="'exper"),
     Entry("wooldridge/smoke", "np.log(cigs) ~ white + iso(educ)", refused=r"np.log\(cigs\)"),
     Entry("wooldridge/bwght", "bwght ~ cigs + packs + iso(faminc)", refused="'cigs', 'packs'"),
+    # Only the women who worked have a wage.
+    Entry("wooldridge/mroz", "lwage ~ inlf + iso(educ)", refused="'inlf' has the same value"),
     Entry("ISLR/Carseats", "Sales ~ iso(Advertising)", {"family": "gamma"}, refused="positive"),
     Entry("survival/cancer", "status ~ sex + iso(age)", {"family": "binomial"}, refused="'status'"),
     Entry("ggplot2/economics", "psavert ~ iso(date)", refused="to_datetime"),
