@@ -67,6 +67,10 @@ def _descend(
         converged = descent.violation <= problem.tol
         # Newton's method needs fewer rounds than this, unless some rows are running off.
         overdue = since_start >= 10 and since_start % 3 == 1
+        if sides is not None and overdue and on_slow is not None:
+            # A column that the curves absorb stalls it too, and costs far less to find.
+            on_slow()
+            on_slow = None
         if sides is not None and (converged or overdue) and larger.size <= MAX_DENSE:
             recession = find_recession(problem, descent.point.state, descent.model.score, sides)
             if recession is not None:
