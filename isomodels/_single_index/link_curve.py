@@ -123,6 +123,11 @@ class IndexPrediction(ReadableErrors):
         check_flag("joint", joint)
         check_choice("calibration", calibration, CALIBRATIONS)
         fitted, rows = self._fitted, self._rows
+        if fitted.data.problem.clusters is not None:
+            raise ValueError(
+                "Intervals for a single-index prediction don't allow for clusters. Use predict for "
+                "the means alone. The intervals of conf_int and get_margeff() do allow for them."
+            )
         if joint:
             alpha = each_of(alpha, max(len(rows.exog), 1), independent=False)
         mean, index = fitted.mean(rows.exog)[:, None], Points((rows.exog @ fitted.params,))

@@ -62,6 +62,8 @@ def test_cluster_labels_and_row_order_change_nothing(data):
     np.testing.assert_allclose(one.bse, other.bse, rtol=1e-6)
     with pytest.raises(ValueError, match="score='orthogonal'"):
         one.el_test([1, 1], "raw")
+    with pytest.raises(ValueError, match="get_margeff"):
+        one.get_prediction(frame[:1]).summary_frame()
     with pytest.raises(ValueError, match="one set of clusters"):
         one.model.fit(cov_kwds={"groups": ["firm", "g"]})
 
