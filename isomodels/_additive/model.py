@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from isomodels._additive.fitted import Fitted
-from isomodels._additive.notes import troubles
 from isomodels._additive.results import IsoResults
+from isomodels._additive.troubles import troubles
 from isomodels._design import Design, build_design, design_from_arrays
 from isomodels._formula.scope import capture_context
 from isomodels._inference.dispersion import (

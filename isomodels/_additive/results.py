@@ -10,7 +10,8 @@ import pandas as pd
 
 from isomodels._additive.fitted import Fitted
 from isomodels._additive.hypotheses.bootstrap import bootstrap_intervals
-from isomodels._additive.hypotheses.coefficients import EmpiricalLikelihood, LikelihoodRatio
+from isomodels._additive.hypotheses.empirical_likelihood import EmpiricalLikelihood
+from isomodels._additive.hypotheses.likelihood_ratio import LikelihoodRatio
 from isomodels._additive.hypotheses.terms import NULLS, term_test
 from isomodels._additive.margins import (
     effects_by_variable,
@@ -62,6 +63,9 @@ class IsoResults(Results, FitStatistics):
 
     def _covariance(self, rows: Floats) -> Floats:
         return self._fitted.estimate.cov.of(rows @ self._fitted.coordinates.to_params)
+
+    def _obstacle(self, rows: Floats) -> str | None:
+        return self._fitted.estimate.obstacle(rows @ self._fitted.coordinates.to_params)
 
     @property
     def _df(self) -> float | None:

@@ -9,12 +9,20 @@ import numpy as np
 
 from isomodels._inference.covariance import Covariance, Influence, sandwich
 from isomodels._inference.errors import Errors
+from isomodels._inference.errors.independent import HC0
+from isomodels._inference.leverage_one import LeverageOne
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.other_directions import fits_in_other_directions
 from isomodels._inference.predictor import Predictor
 from isomodels._solver.problem import Fit, State
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Points
+from isomodels._warn import warn
+
+_NO_RESIDUALS = (
+    "The estimate rests on rows that have no residual: they have leverage 1, or share one "
+    "response. Use method='wald' or 'lr'."
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,53 @@ class Estimate:
     def df(self) -> float | None:
         """The degrees of freedom of t and F references, or None for normal ones."""
         return self.errors.reference_df(self.reported.row_scores)
+
+    @cached_property
+    def has_no_variance(self) -> bool:
+        """Whether the variance must come from residuals that have no freedom, or are all zero."""
+        return self.errors.has_no_variance(self.optimum.row_scores)
+
+    def obstacle(self, rows: Floats) -> str | None:
+        """Say why the covariance rules out a joint Wald test of `rows @ coef`, if it does."""
+        flaw = self.cov.flaw(rows)
+        if flaw is None:
+            return None
+        return self.errors.why_zero if flaw == "zero" else self.errors.why_negative
+
+    @cached_property
+    def leverage_one(self) -> LeverageOne | None:
+        """The rows that the linear columns fit exactly whatever their response, if any."""
+        return LeverageOne.find(self.optimum, self.influence)
+
+    @cached_property
+    def _empirical_cov(self) -> Covariance:
+        """The covariance as the residuals show it, whatever was assumed."""
+        if self.errors.robust:
+            return self.cov
+        return sandwich(self.optimum.row_scores, HC0(), self.influence)
+
+    def residuals_show_noise(self, rows: Floats, method: str) -> bool:
+        """Say whether a method that reads the noise from the residuals can test `rows @ coef`.
+
+        Empirical likelihood and the bootstrap are such methods, under any covariance. They fail
+        where a robust error does, so this warns of whatever the fit itself had no cause to.
+        """
+        if self.errors.splits_trials(self.fit.problem):
+            return True
+        if self.has_no_variance:
+            return False
+        if not self.errors.robust and self.optimum.is_perfect:
+            warn(f"{method} gives NaN, because the fit is perfect.", "EstimationWarning")
+            return False
+        if self._empirical_cov.flaw(rows):
+            if not self.cov.vanishing(rows).any():
+                cause = self.errors.why_zero if self.errors.robust else _NO_RESIDUALS
+                warn(f"{method} gives NaN. {cause}", "EstimationWarning")
+            return False
+        exact = None if self.errors.robust else self.leverage_one
+        if exact is not None and exact.leaning(rows).any():
+            warn(f"{method} understates the error. {_NO_RESIDUALS}", "EstimationWarning")
+        return True
 
     @cached_property
     def predictor(self) -> Predictor:

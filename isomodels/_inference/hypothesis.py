@@ -64,6 +64,8 @@ def parse_hypothesis(given: Any, names: Sequence[str]) -> Hypothesis:
 
     if not names:
         raise ValueError("The model has no coefficients to test. Use test_term for a curve.")
+    if isinstance(given, str) and not given.strip():
+        raise ValueError(f"The hypothesis is empty. Write one such as '{names[-1]} = 0'.")
     if isinstance(given, Mapping):
         for name in given:
             if isinstance(name, str) and name not in names:
@@ -72,7 +74,7 @@ def parse_hypothesis(given: Any, names: Sequence[str]) -> Hypothesis:
         raise ValueError("The hypothesis has masked entries. Give each of them a number.")
     try:
         parsed = DesignInfo(list(names)).linear_constraint(given)
-    except (PatsyError, ValueError, TypeError, ZeroDivisionError) as error:
+    except (PatsyError, ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         reason = getattr(error, "message", error)
         raise ValueError(
             f"Can't read the hypothesis {given!r}: {reason}. Write it in terms of "

@@ -1,4 +1,7 @@
-"""A fit as a linear model in [B, X], where B spans the faces that the curves lie on."""
+"""A fit as a linear model in [B, X], where B spans the faces that the curves lie on.
+
+S, Xb, Xs and Xo are as in the manual's page on inference for coefficients.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,14 @@ from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.span import cross
 from isomodels._solver.problem import Fit
-from isomodels._types import Floats
+from isomodels._types import Floats, Ints
 
 # A combination of unit-variance columns is lost when less than this share of it is left.
 _LOST = 1e-10
+# A residual is rounding error below this share of the predictor's spread, which is as far as the
+# solver goes, or below this share of the predictor's size, which is as far as arithmetic goes.
+_SOLVER_ERROR = 1e-10
+_ARITHMETIC_ERROR = 1e-15
 
 
 class Linearisation:
@@ -26,13 +33,15 @@ class Linearisation:
 
     def __init__(self, fit: Fit, x: Floats | None = None, bases: list[Basis] | None = None) -> None:
         problem = fit.problem
-        self.fit, self.x = fit, problem.x if x is None else x
+        self.fit = fit
+        self.x = problem.x if x is None else x
         self._bases = bases
         # The number of columns of x that B holds already: the constant, or none.
         self.n_constant = int(problem.constant)
         self.n_obs = float(problem.counts.sum())
         if problem.family.least_squares:
-            self.weight, self.scores = problem.weight, problem.weight * (problem.y - fit.eta)
+            self.weight = problem.weight
+            self.scores = problem.weight * (problem.y - fit.eta)
         else:
             prior, eta = fit.finite_weight, fit.finite_eta
             self.weight = prior * problem.family.information(eta)
@@ -62,7 +71,13 @@ class Linearisation:
             scale=self.scale,
             scale_is_known=self.df_scale is None,
             leverages=lambda: self.leverages,
+            rounding=self.rounding,
         )
+
+    @property
+    def n_slopes(self) -> int:
+        """The number of linear columns besides the constant."""
+        return int(self.x.shape[1]) - self.n_constant
 
     def with_constant(self, bases: list[Basis]) -> list[Basis]:
         """Return the bases, or the constant if there are none and the model has one."""
@@ -97,9 +112,10 @@ class Linearisation:
     @cached_property
     def x_blocks(self) -> Floats:
         """Xb: the columns after projecting out B."""
-        if self.blocks.rank >= np.count_nonzero(self.weight):
+        spans_every_row = self.blocks.rank >= np.count_nonzero(self.weight)
+        if spans_every_row or not self.n_slopes:
             return np.zeros(self.x.shape)
-        return self.blocks.residuals(self.x) if self.x.shape[1] > self.n_constant else 0 * self.x
+        return self.blocks.residuals(self.x)
 
     @cached_property
     def x_smooth(self) -> Floats:
@@ -121,13 +137,8 @@ class Linearisation:
     @cached_property
     def rank(self) -> int:
         """The number of parameters: linear columns, and steps both finite and infinite."""
-        lost = self.plain.lost.shape[1]
-        slopes = (
-            self.x.shape[1]
-            - self.n_constant
-            - (lost if self.weight.any() else lost - self.n_constant)
-        )
-        return min(self.blocks.rank + slopes + self.n_infinite_steps, len(self.x))
+        n_determined = self.n_slopes - self.plain.lost.shape[1] if self.weight.any() else 0
+        return min(self.blocks.rank + n_determined + self.n_infinite_steps, len(self.x))
 
     @property
     def df_resid(self) -> float:
@@ -138,6 +149,23 @@ class Linearisation:
     def pearson(self) -> float:
         """Pearson's chi-square, which is the residual sum of squares for least squares."""
         return float(self.scores @ ratio(self.scores, self.weight))
+
+    @cached_property
+    def rounding(self) -> float:
+        """The most that rounding error alone could add to `pearson`, for each observation."""
+        problem, total = self.fit.problem, self.weight.sum()
+        if not (problem.family.least_squares and total):
+            # Here a residual on the link scale has no units, and the solver stops a little sooner.
+            return float((10 * _SOLVER_ERROR) ** 2 * total / self.n_obs)
+        centred = problem.y - self.weight @ problem.y / total
+        spread = self.weight @ centred**2
+        size = self.weight @ problem.y**2 + self.weight @ problem.offset**2
+        return float(_SOLVER_ERROR**2 * spread + _ARITHMETIC_ERROR**2 * size) / self.n_obs
+
+    @cached_property
+    def is_perfect(self) -> bool:
+        """Whether the residuals are zero but for rounding."""
+        return self.row_scores.is_perfect
 
     @property
     def scale(self) -> float:
@@ -157,9 +185,13 @@ class Linearisation:
         return max(self.df_resid - max(n_infinite - self.n_infinite_steps, 0.0), 0.0)
 
     def scaled_rise(self, restricted: Fit) -> float:
-        """Return how far a restricted fit's objective lies above this one's, over the scale."""
-        rise = max(restricted.objective - self.fit.objective, 0.0)
-        return rise / self.scale if self.scale else np.inf if rise else 0.0
+        """Return how far another fit's (penalised) deviance lies above this one's, over the scale.
+
+        It is NaN if the scale must be estimated, and the fit is perfect.
+        """
+        if self.df_scale is not None and (self.is_perfect or not self.scale):
+            return np.nan
+        return max(restricted.objective - self.fit.objective, 0.0) / self.scale
 
     def through_blocks(self, shares: Floats) -> Floats:
         """Return the influence on `shares @ eta` that comes through the curves alone."""
@@ -168,25 +200,28 @@ class Linearisation:
 
     def influence(self, instruments: Floats) -> Influence:
         """Return the influence of the estimate that makes `instruments.T @ scores` zero."""
-        size, n_constant, total = self.x.shape[1], self.n_constant, self.weight.sum()
+        size, total = self.x.shape[1], self.weight.sum()
         if not (total and np.isfinite(instruments[0]).all()):
             return Influence(np.zeros(self.x.shape), np.zeros((size, size)), np.eye(size))
-        left, values, right = np.linalg.svd(
-            self.information(instruments, self.x)[n_constant:, n_constant:]
-        )
-        kept = values > _LOST * total
-        # The level is the mean predictor over the finite rows, less the columns' part in it.
-        lift, rows = np.eye(size)[:, n_constant:], instruments
-        mix = np.zeros((size, size))
-        if n_constant:
+        slopes = slice(self.n_constant, None)
+        jacobian = self.information(instruments, self.x)[slopes, slopes]
+        left, singular_values, right = np.linalg.svd(jacobian)
+        kept = singular_values > _LOST * total
+        inverse = (left[:, kept] / singular_values[kept]) @ right[kept]
+
+        # How each coefficient moves with the slopes.
+        with_slopes = np.eye(size)[:, slopes]
+        rows, mix = instruments, np.zeros((size, size))
+        if self.n_constant:
+            # The level is the mean predictor over the finite rows, less the columns' part in it.
             shares = self.fit.finite_weight / self.fit.finite_weight.sum()
-            lift[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
+            with_slopes[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
+            is_plain_mean = self.weight is self.fit.problem.weight
             rows = instruments.copy(order="K")
+            rows[:, 0] = 1.0 if is_plain_mean else total * self.through_blocks(shares)
             mix[0, 0] = 1 / total
-            uniform = self.weight is self.fit.problem.weight
-            rows[:, 0] = 1.0 if uniform else total * self.through_blocks(shares)
-        mix[n_constant:] = (left[:, kept] / values[kept]) @ right[kept] @ lift.T
-        return Influence(rows, mix, lift @ right[~kept].T)
+        mix[slopes] = inverse @ with_slopes.T
+        return Influence(rows, mix, lost=with_slopes @ right[~kept].T)
 
     @cached_property
     def plain(self) -> Influence:
@@ -198,16 +233,16 @@ class Linearisation:
         """The influence of the debiased estimate."""
         return self.influence(self.x_orthogonal)
 
+    def slope_leverages(self, rows: Ints | slice) -> Floats:
+        """Return what the linear columns add to the leverage that B gives some rows."""
+        slopes = slice(self.n_constant, None)
+        columns, inverse = self.plain.rows[rows, slopes], self.plain.mix[slopes, slopes]
+        return np.asarray(np.einsum("ij,ij->i", columns @ inverse, columns) * self.weight[rows])
+
     @cached_property
     def leverages(self) -> Floats:
         """The diagonal of the hat matrix of [B, X]."""
-        n_constant, plain = self.n_constant, self.plain
-        slopes = plain.rows[:, n_constant:]
-        own = (
-            np.einsum("ij,ij->i", slopes @ plain.mix[n_constant:, n_constant:], slopes)
-            * self.weight
-        )
-        return np.asarray(self.blocks.leverages() + own)
+        return self.blocks.leverages() + self.slope_leverages(slice(None))
 
     def debiasing_step(self) -> Floats:
         """Return one step along the orthogonal score, which the curves' errors don't tilt."""
@@ -219,18 +254,22 @@ class Linearisation:
         influence = self.orthogonal
         return np.asarray(scores @ influence.rows @ influence.mix)
 
-    def least_share_left(self, left: Floats) -> tuple[float, Floats]:
-        """Return the least share of variance that a combination of X keeps in `left`, and which."""
-        n_constant, total = self.n_constant, self.weight.sum()
-        if not (total and self.fit.problem.cones and self.x.shape[1] > n_constant):
-            return 1.0, np.zeros(self.x.shape[1])
+    def least_share_left(self, residuals: Floats) -> tuple[float, Floats]:
+        """Find the combination of X that keeps the least of its variance in X's `residuals`.
+
+        Returns that share, and the combination.
+        """
+        nothing_lost, total = (1.0, np.zeros(self.x.shape[1])), self.weight.sum()
+        if not (total and self.fit.problem.cones and self.n_slopes):
+            return nothing_lost
+        slopes = slice(self.n_constant, None)
         centred = self.x - self.weight @ self.x / total
-        values, vectors = np.linalg.eigh(
-            self.information(centred, centred)[n_constant:, n_constant:]
-        )
-        root = vectors[:, values > _LOST * total] / np.sqrt(values[values > _LOST * total])
-        kept = self.information(left, left)[n_constant:, n_constant:]
-        shares, combinations = np.linalg.eigh(root.T @ kept @ root)
-        if not len(shares):
-            return 1.0, np.zeros(self.x.shape[1])
-        return float(shares[0]), np.concatenate([np.zeros(n_constant), root @ combinations[:, 0]])
+        variances, axes = np.linalg.eigh(self.information(centred, centred)[slopes, slopes])
+        varying = variances > _LOST * total
+        if not varying.any():
+            return nothing_lost
+        whitening = axes[:, varying] / np.sqrt(variances[varying])
+        kept = self.information(residuals, residuals)[slopes, slopes]
+        shares, combinations = np.linalg.eigh(whitening.T @ kept @ whitening)
+        worst = np.concatenate([np.zeros(self.n_constant), whitening @ combinations[:, 0]])
+        return float(shares[0]), worst

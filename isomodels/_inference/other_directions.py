@@ -14,9 +14,7 @@ from isomodels._solver.solve import other_directions
 
 def fits_in_other_directions(optimum: Linearisation) -> list[tuple[Fit, float]]:
     """Return the fit in each other direction, with the p-value of its rise in deviance."""
-    found = []
-    for fit in other_directions(optimum.fit):
-        rise = max(fit.objective - optimum.fit.objective, 0.0)
-        scaled = rise / optimum.scale if optimum.scale else float("inf")
-        found.append((fit, tail_chance(scaled, 1, optimum.df_scale)))
-    return found
+    return [
+        (fit, tail_chance(optimum.scaled_rise(fit), 1, optimum.df_scale))
+        for fit in other_directions(optimum.fit)
+    ]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from isomodels._linalg.bases import ratio
 from isomodels._linalg.span import cross
 from isomodels._types import Floats
 
@@ -56,11 +58,23 @@ class Scores:
     scale_is_known: bool
     # Returns the diagonal of the hat matrix. Only HC2 and HC3 ask, since it is costly.
     leverages: Callable[[], Floats]
+    # The most that rounding error alone could make of `mean_square`.
+    rounding: float = 0.0
     # Where the likelihood ties the rows together, as Cox's does, this multiplies columns by the
     # whole Hessian, which then takes the place of `weight`.
     hessian: Callable[[Columns], Columns] | None = None
     # Such a model also says how each row contributes to `columns.T @ values`.
     score_residuals: Callable[[Columns], Columns] | None = None
+
+    @cached_property
+    def mean_square(self) -> float:
+        """The mean of the squared Pearson residuals."""
+        return float(self.values @ ratio(self.values, self.weight)) / self.n_obs
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether there are residuals, and they are zero but for rounding."""
+        return self.mean_square <= self.rounding and bool(self.weight.any())
 
     def contributions(self, columns: Columns) -> Columns:
         """Return each row's contribution to the score of each column."""

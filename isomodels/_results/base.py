@@ -13,6 +13,7 @@ import pandas as pd
 from isomodels._design import Design, design_to_record
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
+from isomodels._inference.invert import NoInterval
 from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test
 from isomodels._messages import listed
@@ -25,6 +26,7 @@ from isomodels._results.stargazer import KnownToStargazer
 from isomodels._results.wald import WaldResults
 from isomodels._storage.archive import PathLike, Record, write_record
 from isomodels._types import Floats
+from isomodels._warn import warn
 
 Options = Mapping[str, Any]
 
@@ -84,6 +86,28 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         outcome = self._test(method, hypothesis.rows, options)(hypothesis.target)
         return titled(f"{METHOD_NAMES[method].capitalize()} test of {claim}", outcome)
 
+    def _inverted(
+        self, method: str, rows: Floats, labels: list[str], alpha: float, options: Options
+    ) -> list[tuple[float, float]]:
+        """Invert a test for each of `rows @ params`, and warn once of any limits not found."""
+        limits: list[tuple[float, float]] = []
+        failures: dict[str, NoInterval] = {}
+        for label, row in progress(zip(labels, rows, strict=True), "Intervals", len(rows)):
+            try:
+                limits.append(self._test(method, row[None], options).interval(alpha))
+            except NoInterval as failure:
+                limits.append(failure.limits)
+                failures[label] = failure
+        if failures:
+            # The intercept comes first, and the slopes' cause is of more use.
+            *_, last = failures.values()
+            warn(
+                f"The {METHOD_NAMES[method]} interval of {listed(list(failures))} has a NaN limit, "
+                f"because {last.cause}",
+                last.category,
+            )
+        return limits
+
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", *, hypothesis: Any = None, **options: Any
     ) -> pd.DataFrame:
@@ -129,9 +153,9 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         if method == "bootstrap" and labels:
             limits: Any = self._bootstrap(rows, alpha, {**RESAMPLING, **options})
         else:
-            tests = (self._test(method, row[None], options) for row in rows)
-            limits = [test.interval(alpha) for test in progress(tests, "Intervals", len(rows))]
-        return pd.DataFrame(limits, index=labels, columns=[0, 1], dtype=float)
+            limits = self._inverted(method, rows, labels, alpha, options)
+        # summary_col adds text to these columns, which it can't do to empty floats.
+        return pd.DataFrame(limits, labels, [0, 1], dtype=float if labels else object)
 
     def conf_region(
         self, names: Sequence[str], alpha: float = 0.05, method: str = "wald", **options: Any
@@ -165,8 +189,9 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         if not names or len(set(names)) < len(names):
             raise ValueError(f"A region needs distinct coefficients; got {listed(names)}.")
         rows = np.eye(len(self._names))[[self._names.index(name) for name in names]]
-        test = self._test(method, rows, options)
-        return Region(names, test, self._wald(rows), alpha, METHOD_NAMES[method])
+        wald = self._wald(rows)
+        test = wald if method == "wald" else self._refitting_test(method, rows, options)
+        return Region(names, test, wald, alpha, METHOD_NAMES[method])
 
     def tidy(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> pd.DataFrame:
         """Return the table of coefficients as a frame.
@@ -189,7 +214,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         ['Intercept', 'weight']
         """
         self._check_options(method, options, self._METHODS)
-        limits = self.conf_int(alpha, method, **options).to_numpy().T
+        limits = self.conf_int(alpha, method, **options).to_numpy(float).T
         tests: Any = self._against_zero
         if method in ("lr", "el"):
             rows = np.eye(len(self._names))

@@ -15,7 +15,7 @@ from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, tail_c
 from isomodels._inference.wald import Wald, quadratic_form
 from isomodels._options import check_flag
 from isomodels._types import Floats
-from isomodels._warn import keep_filters
+from isomodels._warn import keep_filters, warn
 
 
 def standardise(difference: Floats, variances: Floats, df: float | None) -> tuple[Floats, Floats]:
@@ -50,6 +50,24 @@ class WaldResults(ABC):
     def _spreads(self) -> Floats:
         """The sizes of the columns, by which restrictions are judged to repeat each other."""
 
+    def _obstacle(self, rows: Floats) -> str | None:
+        """Say why the covariance rules out a joint Wald test of `rows @ params`, if it does."""
+        return None
+
+    def _can_test(self, rows: Floats) -> bool:
+        """Say whether `rows @ params` has a joint Wald test, and warn if it has none."""
+        obstacle = self._obstacle(rows)
+        if obstacle is None:
+            return True
+        # The fit has warned already of a coefficient that has no standard error.
+        involved = np.eye(len(self._names))[rows.any(axis=0)]
+        if not np.isnan(self._standard_errors(involved)).any():
+            names = self._design.quoted(rows.any(axis=0))
+            what = f"joint test of {len(rows)} restrictions" if len(rows) > 1 else "test"
+            advice = " Or test fewer at once." if len(rows) > 1 else ""
+            warn(f"The Wald {what} on {names} is NaN. {obstacle}{advice}", "EstimationWarning")
+        return False
+
     def _contrast(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
         """Return how far the estimates are from a hypothesis, and the covariance of that."""
         rows = hypothesis.rows
@@ -67,7 +85,8 @@ class WaldResults(ABC):
         return parse_hypothesis(h, self._names).independent(self._spreads)
 
     def _wald(self, rows: Floats) -> Wald:
-        return Wald(rows @ self._coefficients, self._covariance(rows), self._df)
+        cov = self._covariance(rows) if self._can_test(rows) else np.full([len(rows)] * 2, np.nan)
+        return Wald(rows @ self._coefficients, cov, self._df)
 
     @cached_property
     def _against_zero(self) -> tuple[Floats, Floats]:
@@ -139,6 +158,8 @@ class WaldResults(ABC):
         statistics = standardise(difference, cov.diagonal(), self._df)[0]
         rows = hypothesis.rows
         shown = {"effect": rows @ self._coefficients, "sd": self._standard_errors(rows)}
+        for row in rows[np.isnan(shown["sd"])]:
+            self._can_test(row[None])
         if self._df is None:
             return ContrastResults(statistic=statistics, distribution="norm", **shown)
         return ContrastResults(t=statistics, df_denom=self._df, **shown)
@@ -172,7 +193,9 @@ class WaldResults(ABC):
         check_flag("scalar", scalar)
         check_flag("use_f", use_f := self._df is not None if use_f is None else use_f)
         hypothesis = self._restrictions(h)
-        value, count = quadratic_form(*self._contrast(hypothesis)), len(hypothesis.target)
+        value, count = np.nan, len(hypothesis.target)
+        if self._can_test(hypothesis.rows):
+            value = quadratic_form(*self._contrast(hypothesis))
         if not use_f:
             return ContrastResults(
                 chi2=value, df_denom=count, statistic=value, distribution="chi2", dist_args=(count,)
@@ -212,7 +235,11 @@ class WaldResults(ABC):
             from statsmodels.stats.contrast import WaldTestResults
 
         terms, identity = self._design.linear_terms, np.eye(len(self._names))
-        tests = {k: self.wald_test(identity[list(v)], scalar=scalar) for k, v in terms.items() if v}
+        tests = {
+            name: self.wald_test(identity[list(columns)], scalar=scalar)
+            for name, columns in terms.items()
+            if columns
+        }
         rows = [(test.statistic, test.pvalue, len(terms[name])) for name, test in tests.items()]
         table = pd.DataFrame(rows, list(tests), ["statistic", "pvalue", "df_constraint"])
         if self._df is not None:

@@ -147,5 +147,6 @@ def test_curves_that_share_a_line_have_unbounded_bands():
 
 
 def test_a_constant_gamma_response_shows_no_effect():
-    res = im.isoreg("y ~ iso(w)", {"y": [1.0] * 5, "w": range(5)}, family="gamma").fit()
+    with pytest.warns(EstimationWarning, match="fit is perfect"):
+        res = im.isoreg("y ~ iso(w)", {"y": [1.0] * 5, "w": range(5)}, family="gamma").fit()
     assert res.test_term("iso(w)", n_boot=9).pvalue == 1

@@ -141,7 +141,10 @@ def test_the_bootstrap_matches_the_sandwich_in_a_linear_model():
 def test_failed_resamples_are_counted():
     data = simulated(n=40).assign(rare=lambda d: d.index == 0)
     res = im.isoreg("y ~ rare + iso(v)", data).fit()
-    with pytest.warns(ConvergenceWarning, match=r"\d+ of 30 replicates failed"):
+    with (
+        pytest.warns(EstimationWarning, match="leverage 1"),
+        pytest.warns(ConvergenceWarning, match=r"\d+ of 30 replicates failed"),
+    ):
         res.conf_int(method="bootstrap", n_boot=30)
 
 

@@ -74,7 +74,9 @@ def bootstrap_intervals(
     if estimate.errors.splits_trials(fit.problem):
         sizes = (sample.weight * [1 - sample.y, sample.y])[:, order]
     units = order.argsort() if units is None else units
-    limits, known = np.full((len(rows), 2), np.nan), ~estimate.cov.undetermined(rows)
+    limits = np.full((len(rows), 2), np.nan)
+    known = ~estimate.cov.undetermined(rows)
+    known &= [estimate.residuals_show_noise(row[None], "The bootstrap") for row in rows]
     if known.any():
         plan = _Plan(fit, rows[known], estimate.debiased, units, sizes)
         values = replicate(_redraw, plan, label="Bootstrap", **resampling).values

@@ -29,6 +29,12 @@ class Errors(ABC):
     dependent: ClassVar[bool] = False
     # Whether the correlation depends on the order of the rows, so that they can't be resampled.
     serial: ClassVar[bool] = False
+    # Why an estimated variance can be zero, or negative, and what to do about it.
+    why_zero: ClassVar[str] = (
+        "The estimated variance is zero, because the rows that decide it have no residual: they "
+        "have leverage 1, or share one response. Use cov_type='nonrobust', or merge small groups."
+    )
+    why_negative: ClassVar[str] = "The estimated variance is negative. Use another cov_type."
 
     use_correction: bool = False
     df_correction: bool = True
@@ -62,7 +68,7 @@ class Errors(ABC):
     def has_no_variance(self, scores: Scores) -> bool:
         """Say whether a variance must be estimated from residuals that say nothing about it."""
         needs_residuals = self.robust or not scores.scale_is_known
-        return needs_residuals and not scores.df_resid
+        return needs_residuals and (not scores.df_resid or scores.is_perfect)
 
     def reference_df(self, scores: Scores) -> float | None:
         """Return the degrees of freedom of t and F references, or None for normal ones."""
@@ -71,6 +77,11 @@ class Errors(ABC):
 
     def _degrees_of_freedom(self, scores: Scores) -> float:
         return scores.df_resid
+
+    @property
+    def max_restrictions(self) -> float:
+        """The most restrictions that can be tested at once."""
+        return np.inf
 
     @property
     def label(self) -> str:

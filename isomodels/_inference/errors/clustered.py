@@ -45,6 +45,14 @@ class Clustered(HC3):
     kind = "cluster"
     keywords = ("groups", "use_correction", "df_correction")
     dependent = True
+    why_zero = (
+        "The clusters give a variance of zero, because the model fits each one's total exactly, or "
+        "because there are too few of them. Use more clusters, or cov_type='HC1'."
+    )
+    why_negative = (
+        "The two-way clustered variance is negative: it subtracts one estimate from the sum of "
+        "two, which can fail with few clusters. Cluster on the coarser set alone."
+    )
 
     @classmethod
     def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
@@ -54,6 +62,11 @@ class Clustered(HC3):
     def label(self) -> str:
         sizes = " and ".join(f"{count_clusters(codes):,}" for codes in self.groups)
         return f"{self.kind} ({sizes})"
+
+    @property
+    def max_restrictions(self) -> float:
+        # The clusters' scores add up to zero, so one of them is no news.
+        return count_clusters(self.groups[0]) - 1 if len(self.groups) == 1 else np.inf
 
     def meat(self, scores: Scores, columns: Columns) -> Floats:
         contributions = scores.contributions(columns)

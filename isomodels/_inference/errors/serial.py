@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +11,17 @@ import numpy as np
 from isomodels._design import Design
 from isomodels._inference.errors.independent import HC3
 from isomodels._inference.scores import Columns, Scores, product, scale_rows
+from isomodels._inference.time_index import disorder
 from isomodels._options import check_choice, check_count
 from isomodels._solver.sample import whole_counts
+from isomodels._storage.archive import Record
 from isomodels._types import Floats, Ints
-from isomodels._warn import keep_filters
+from isomodels._warn import keep_filters, warn
+
+
+def default_lags(n_periods: float) -> int:
+    """Return the number of lags that statsmodels takes for `maxlags=None`."""
+    return int(4 * (n_periods / 100) ** (2 / 9))
 
 
 def read_lag_weights(options: Mapping[str, Any], maxlags: Any) -> Floats:
@@ -41,6 +49,7 @@ def long_run_covariance(series: Columns, lag_weights: Floats) -> Floats:
     return np.asarray(total)
 
 
+@dataclass(frozen=True, kw_only=True)
 class HAC(HC3):
     """The estimate of Newey and West (1987), for one series.
 
@@ -51,12 +60,38 @@ class HAC(HC3):
     keywords = ("maxlags", "kernel", "weights_func", "use_correction")
     dependent = True
     serial = True
+    why_negative = (
+        "The HAC variance is negative, which a kernel other than Bartlett's allows. Use "
+        "kernel='bartlett', or fewer lags."
+    )
+
+    # Whether the package chose the number of lags, in which case the summary shows it.
+    lags_by_default: bool = False
 
     @classmethod
     def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
         if "maxlags" not in options:
             raise ValueError("cov_type='HAC' needs cov_kwds={'maxlags': ...}.")
-        return cls(lag_weights=read_lag_weights(options, options["maxlags"]))
+        maxlags, index = options["maxlags"], design.index[live]
+        if maxlags is None:
+            n_obs = len(index) if design.freq_weights is None else design.freq_weights[live].sum()
+            maxlags = default_lags(n_obs)
+        lag_weights = read_lag_weights(options, maxlags)
+        if maxlags and (fault := disorder(index)):
+            message = f"cov_type='HAC' takes neighbouring rows as one period apart, but {fault}"
+            warn(message, "SpecificationWarning")
+        return cls(lag_weights=lag_weights, lags_by_default=options["maxlags"] is None)
+
+    @property
+    def label(self) -> str:
+        if self.lag_weights is None or not self.lags_by_default:
+            return self.kind
+        maxlags = len(self.lag_weights) - 1
+        return f"{self.kind} ({maxlags} {'lag' if maxlags == 1 else 'lags'})"
+
+    def to_record(self) -> Record:
+        meta, arrays = super().to_record()
+        return ({**meta, "lags_by_default": True} if self.lags_by_default else meta), arrays
 
     def meat(self, scores: Scores, columns: Columns) -> Floats:
         assert self.lag_weights is not None

@@ -1,0 +1,102 @@
+"""What deserves a warning when an additive model is fitted. The summary repeats each one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from isomodels._additive.fitted import Fitted
+from isomodels._inference.dispersion import LARGEST_ALPHA
+from isomodels._messages import listed
+from isomodels._types import Floats
+from isomodels._warn import Category
+
+
+def separating_directions(fitted: Fitted) -> Floats:
+    """Return, as columns, the linear parts of the directions that run off to infinity."""
+    fit, n_constant = fitted.estimate.fit, fitted.estimate.optimum.n_constant
+    running = [
+        recession.coef
+        for recession in fit.recessions
+        if np.abs(recession.coef[n_constant:]).sum() > 1e-6
+    ]
+    return np.reshape(running, (len(running), len(fit.state.coef))).T
+
+
+def _undetermined(fitted: Fitted) -> Iterator[tuple[str, Category]]:
+    """Yield the first reason, if any, why the model itself gives no standard error."""
+    estimate, separating = fitted.estimate, separating_directions(fitted)
+    if separating.size:
+        names = fitted.design.quoted(fitted.coordinates.involved(separating))
+        message = (
+            f"Perfect separation by {names}: the likelihood keeps rising "
+            "as the coefficient runs off to infinity. Its printed value is arbitrary, and it has "
+            "no standard error; conf_int(method='lr') still bounds it on one side."
+        )
+        yield message, "PerfectSeparationWarning"
+    elif estimate.has_no_variance and not estimate.optimum.df_resid:
+        message = (
+            "The fit leaves no residual degrees of freedom, so the standard errors are NaN. Use "
+            "more rows or fewer terms, or smooth=True."
+        )
+        yield message, "EstimationWarning"
+    elif estimate.has_no_variance:
+        message = (
+            f"The fit is perfect: every residual of {fitted.design.endog_name!r} is zero but for "
+            "rounding, so the standard errors and tests are NaN. Check whether the response is "
+            "constant, or was computed from the other variables."
+        )
+        yield message, "EstimationWarning"
+    elif (lost := estimate.cov.undetermined(fitted.coordinates.to_params)).any():
+        cause = "the curves' steps happen to span it"
+        if not estimate.fit.finite.any():
+            cause = "every row is fitted exactly, at an end of the response's range"
+        message = f"The standard error of {fitted.design.quoted(lost)} is NaN, because {cause}."
+        yield message, "EstimationWarning"
+
+
+def _robust_failures(fitted: Fitted) -> Iterator[str]:
+    """Yield each way in which the residuals fail to give a coefficient its robust error."""
+    estimate, to_params = fitted.estimate, fitted.coordinates.to_params
+    errors, quoted = estimate.errors, fitted.design.quoted
+    if not errors.robust or estimate.has_no_variance:
+        return
+    vanishing, negative = estimate.cov.vanishing(to_params), estimate.cov.negative(to_params)
+    if vanishing.any():
+        yield f"The standard error of {quoted(vanishing)} is NaN. {errors.why_zero}"
+    if negative.any():
+        yield f"The standard error of {quoted(negative)} is NaN. {errors.why_negative}"
+    if (exact := estimate.leverage_one) is None:
+        return
+    leaning = exact.leaning(to_params) & ~vanishing & ~negative
+    if leaning.any():
+        labels = fitted.design.index[fitted.live][exact.rows].tolist()
+        rows = f"row {listed(labels)} has" if len(labels) == 1 else f"rows {listed(labels)} have"
+        yield (
+            f"The {errors.kind} standard error of {quoted(leaning)} is too small, because {rows} "
+            "leverage 1. Such a row is fitted exactly, so no residual shows its noise. Merge or "
+            "drop a level with a single row, or use cov_type='nonrobust' for that coefficient."
+        )
+
+
+def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
+    """Return the message and the category of each warning."""
+    fit = fitted.estimate.fit
+    found: list[tuple[str, Category]] = []
+    if not fit.converged:
+        message = (
+            f"The fit did not converge in {fit.n_iter} rounds (kkt_violation is "
+            f"{fit.kkt_violation:.2g}). Raise maxiter or tol."
+        )
+        found.append((message, "ConvergenceWarning"))
+    dispersion = fitted.dispersion
+    if dispersion and dispersion.estimated and dispersion.alpha == LARGEST_ALPHA:
+        message = (
+            "Alpha has no finite estimate, since too few counts are above zero for so many "
+            "parameters. Use fewer terms, or give dispersion= a number."
+        )
+        found.append((message, "EstimationWarning"))
+    found += _undetermined(fitted)
+    found += [(message, "EstimationWarning") for message in _robust_failures(fitted)]
+    return found
