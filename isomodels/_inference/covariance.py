@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -54,6 +54,11 @@ class Covariance:
     # The most restrictions that can be tested at once.
     max_restrictions: float = np.inf
 
+    def without_last(self) -> Covariance:
+        """Return the covariance of all the coefficients but the last."""
+        floor = None if self.floor is None else self.floor[:-1, :-1]
+        return replace(self, matrix=self.matrix[:-1, :-1], lost=self.lost[:-1], floor=floor)
+
     def undetermined(self, rows: Floats) -> Mask:
         """Mark the combinations of coefficients that the fit doesn't determine."""
         return involves(rows, self.lost)
@@ -102,7 +107,9 @@ class Covariance:
 
 def rounding_floor(scores: Scores, columns: Columns) -> Floats:
     """Return a meat so small that a robust one below it, in some direction, is zero there."""
-    least_variance = _ROUNDING * scores.mean_square + scores.rounding
+    # A ratio of sums, since one outlier of tiny working weight can swamp Pearson's statistic.
+    scale = scores.values @ (scores.values / scores.counts) / (scores.weight.sum() or 1.0)
+    least_variance = _ROUNDING * float(scale) + scores.rounding
     return least_variance * scores.information(columns)
 
 

@@ -181,7 +181,7 @@ def with_dispersion(estimate: Estimate, choice: Choice) -> tuple[Estimate, Dispe
     if joint is None:
         return estimate, dispersion
     if estimate.influence is estimate.optimum.plain:
-        estimate = replace(estimate, cov=Covariance(joint.matrix[:-1, :-1], joint.lost[:-1]))
+        estimate = replace(estimate, cov=joint.without_last())
     std_error = joint.errors_of(np.eye(len(joint.matrix))[-1:])[0]
     return estimate, replace(dispersion, std_error=float(std_error))
 

@@ -147,6 +147,12 @@ def test_a_group_with_one_response_has_no_robust_error():
     assert res.bse.isna().tolist() == [True, False]
 
 
+def test_an_outlier_that_the_model_thinks_impossible_is_no_cause_for_alarm():
+    data = simulated(n=2000, family="poisson")
+    data.loc[0, ["x1", "y"]] = -100, 1
+    assert im.isoreg("y ~ x1", data, family="poisson").fit("HC1").bse.notna().all()
+
+
 def test_very_unequal_variances_are_no_cause_for_alarm():
     noise = np.random.default_rng(0).normal(size=40) * np.repeat([1e-5, 1], 20)
     data = pd.DataFrame({"y": noise, "g": np.repeat(["a", "b"], 20)})
@@ -165,7 +171,7 @@ def test_a_perfect_fit_has_no_errors_or_tests(errors, family):
     assert "The fit is perfect" in str(res.summary())
 
 
-@pytest.mark.parametrize("response", ["0 * x1", "0 * x1 + 0.1", "3 * x1 + v", "1e9 + x1 + v"])
+@pytest.mark.parametrize("response", ["0 * y", "0 * y + 0.1", "3 * x1 + v", "1e9 + x1 + v"])
 @pytest.mark.parametrize("n", [30, 20_000])
 def test_a_fit_is_perfect_in_any_units(response, n):
     model = im.isoreg(f"I({response}) ~ x1 + x2 + iso(v)", simulated(n=n))
