@@ -112,7 +112,10 @@ class Evaluator:
     def on_rows(self, rows: Ints) -> Evaluator:
         """Return an evaluator for some of the rows, which shares what transforms have learned."""
         columns = {name: take(column, rows) for name, column in self.columns.items()}
-        return Evaluator(columns, self.constants, len(rows), Transforms(self.transforms.state))
+        transforms = Transforms(self.transforms.state)
+        return Evaluator(
+            columns, self.constants, len(rows), transforms, as_released=self.as_released
+        )
 
     def summaries_in(self, expression: Expression) -> dict[str, Any]:
         """Return the parts of an expression that sum up these rows, under the text of each."""

@@ -125,10 +125,9 @@ def checked_call(
 
     A library's function is checked only if it returns integers, and the user's always.
     """
-    owner = getattr(function, "__self__", None)
-    columns = [
-        value for value in (owner, *args, *options.values()) if is_whole(value) and np.ndim(value)
-    ]
+    owner: Any = getattr(function, "__self__", None)
+    given: list[Any] = [owner, *args, *options.values()]
+    columns = [value for value in given if is_whole(value) and np.ndim(value)]
     if not columns:
         return function(*args, **options)
 

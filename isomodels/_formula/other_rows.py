@@ -44,8 +44,8 @@ def study(evaluator: Evaluator, expression: Expression) -> Lesson:
     without_counts = {k: v for k, v in summaries.items() if not _is_count(v, evaluator.n_rows)}
     choices = {tuple(choice): choice for choice in (summaries, without_counts, {})}.values()
     fitted = np.flatnonzero(evaluator.transforms.learning_rows(evaluator.n_rows))
-    columns = [*evaluator.inputs(expression).values(), whole.data]
-    columns = [take(column, fitted) for column in columns if isinstance(column, pd.Series)]
+    candidates = [*evaluator.inputs(expression).values(), whole.data]
+    columns = [take(column, fitted) for column in candidates if isinstance(column, pd.Series)]
     parts = [fitted[rows] for rows in _trial_rows(columns, len(fitted))]
     usable = []
     for choice in choices:

@@ -195,11 +195,11 @@ def _refuse_wide_basis(
     if not (from_patsy or function in _BASES):
         return
     numbers = [value for value in (*args[1:], *options.values()) if np.ndim(value) == 0]
-    knots = options.get("knots")
+    knots = options.get("knots", ())
     if np.size(knots) <= FEW_COLUMNS and not any(_is_many(value) for value in numbers):
         return
     given = _arguments(function, args, options)
-    width = max(given.get("df") or 0, given.get("degree") or 0, np.size(given.get("knots")))
+    width = max(given.get("df") or 0, given.get("degree") or 0, np.size(given.get("knots", ())))
     if width > max(n_rows, FEW_COLUMNS) or width * (n_rows + width) > MAX_CELLS:
         limit = "are more than the rows" if width > n_rows else f"pass {MAX_CELLS:,} cells"
         raise TooWideError(

@@ -157,7 +157,10 @@ def tests_a_coefficient(trial):
 
 
 def gives_margins(trial):
-    margins = trial.ask(trial.res.get_margeff) if hasattr(trial.res, "get_margeff") else None
+    with warnings.catch_warnings():
+        # Any model with a square or an interaction is told that its columns aren't its variables.
+        warnings.filterwarnings("ignore", "More than one column or term")
+        margins = trial.ask(trial.res.get_margeff) if hasattr(trial.res, "get_margeff") else None
     if margins is not None:
         table = margins.summary_frame()
         assert np.isfinite(table).all(axis=None) or trial.troubled, f"margins:\n{table}"

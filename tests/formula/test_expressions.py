@@ -1,6 +1,7 @@
 """Integer arithmetic, hidden gaps, doubtful formulas, and input that was once refused."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import isomodels as im
-from isomodels._design import build_design
+from isomodels._design import build_design, design_from_record, design_to_record
+from isomodels._design.build import compute_design
+from isomodels._formula.parsing import read_formula
+from isomodels._formula.scope import gather
+from isomodels._frames.table import Table
 
 
 def cube(values):
@@ -201,3 +206,26 @@ def test_too_many_columns_are_refused_before_they_are_made(right, n_rows):
 def test_too_many_terms_are_refused_by_the_parser(small, right):
     with pytest.raises(ValueError, match="more than 20,000 terms"):
         build(right, small)
+
+
+def saved_as_released(right, data):
+    """Return the record of a design that was computed with the first release's faults."""
+    source = build("x", data)._source
+    formula = read_formula({"text": f"y ~ {right}", "columns": []})
+    columns, constants = gather(formula, Table(data), source.rows, NAMES)
+    source = replace(
+        source, formula=formula, columns=columns, constants=constants, as_released=True
+    )
+    return design_to_record(compute_design(source, Table({}), "drop"))
+
+
+def test_a_saved_overflow_is_not_blamed_on_the_users_function(small):
+    design, unchanged = design_from_record(*saved_as_released("cube(pop)", small), NAMES)
+    assert not unchanged
+    assert_allclose(design.exog[:, 1], small["pop"].astype(float) ** 3)
+
+
+def test_a_saved_formula_that_only_its_fault_could_fit_still_opens(small):
+    with pytest.warns(SpecificationWarning, match="misread its formula"):
+        design, _ = design_from_record(*saved_as_released("exp10(x * 200.0)", small), NAMES)
+    assert_allclose(design.new_rows(small).exog[:, 1], (small.x * 200.0) ** 10)
