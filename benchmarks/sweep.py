@@ -16,6 +16,8 @@ import traceback
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 from corpus.checks import Trial, examine
 from corpus.entry import Entry
-from corpus.optimality import solves_index_score
+from corpus.optimality import has_shapes, maximises_likelihood, solves_index_score
 
 # The shape terms, each with its weight in the draw.
 SHAPES = {
@@ -92,7 +94,8 @@ def draw_response(columns: Columns, rng: np.random.Generator) -> tuple[str, pd.S
     if (seen > 0).all():
         choices += [(f"np.log({text})", {}), (text, {"family": "gamma"})]
     if (seen >= 0).all() and (seen % 1 == 0).all():
-        choices += [(text, {"family": "poisson"})]
+        family = pick(rng, ["poisson", "quasipoisson", "negative_binomial"], [2, 1, 1])
+        choices += [(text, {"family": family})]
     text, options = pick(rng, choices)
     return text, y, options
 
@@ -128,9 +131,10 @@ def draw_linear(columns: Columns, count: int, rng: np.random.Generator) -> Itera
 
 
 def draw_fit(columns: Columns, rng: np.random.Generator) -> dict[str, Any]:
-    """Return a covariance, and now and then debiasing."""
+    """Return a covariance, and now and then debiasing or shrinking."""
     kind = pick(rng, ["nonrobust", "HC1", "HC3", "cluster", "HAC"], [8, 4, 2, 3, 1])
-    fit: dict[str, Any] = {"cov_type": kind, "debias": bool(rng.random() < 0.15)}
+    fit: dict[str, Any] = {"cov_type": kind}
+    fit |= {option: True for option in ("debias", "shrink") if rng.random() < 0.15}
     if kind == "HAC":
         fit["cov_kwds"] = {"maxlags": 2}
     elif kind == "cluster":
@@ -139,16 +143,32 @@ def draw_fit(columns: Columns, rng: np.random.Generator) -> dict[str, Any]:
     return fit
 
 
+def check_optimum(data: pd.DataFrame, entry: Entry, rows: pd.DataFrame, res: Any) -> None:
+    """Check a fit by the conditions of its estimator, with the whole frame's medians typed in."""
+
+    def median(match: re.Match) -> str:
+        return repr(float(data[match[1].strip("`")].median()))
+
+    entry = replace(entry, formula=re.sub(r"(`[^`]*`|\w+)\.median\(\)", median, entry.formula))
+    if entry.model is im.single_index:
+        solves_index_score(entry, rows, res)
+    elif entry.fit.get("shrink") or entry.options.get("family") == "negative_binomial":
+        has_shapes(entry, rows, res)
+    else:
+        maximises_likelihood(entry, rows, res)
+
+
 def draw_entry(source: str, data: pd.DataFrame, rng: np.random.Generator) -> Entry | None:
     """Return a model for a frame, or None if it hasn't the columns for one."""
     columns = Columns(data, rng)
     if (drawn := draw_response(columns, rng)) is None:
         return None
     left, y, options = drawn
-    if rng.random() < 0.1 and (first := columns.take(numeric=True, fewest=10)):
+    wide = len(columns.left) > 1
+    if wide and rng.random() < 0.1 and (first := columns.take(numeric=True, fewest=10)):
         terms = [quote(first), *draw_linear(columns, rng.integers(1, 3), rng)]
         formula, fit = f"{left} ~ {' + '.join(terms)}", {"cov_type": "sandwich"}
-        return Entry(source, formula, {}, fit, im.single_index, optimal=solves_index_score)
+        return Entry(source, formula, {}, fit, im.single_index)
     # An analyst asks less of a small sample.
     small = len(data) < 40
     shapes = [draw_shape(columns, y, rng) for _ in range(1 if small else rng.integers(1, 3))]
@@ -177,7 +197,7 @@ def trials(source: str, args: argparse.Namespace, folder: Path) -> Iterator[Tria
         data = data.iloc[np.sort(rng.choice(len(data), args.rows, replace=False))]
     for _ in range(args.models):
         if entry := draw_entry(source, data, rng):
-            yield Trial(entry, data, folder)
+            yield Trial(replace(entry, optimal=partial(check_optimum, data)), data, folder)
 
 
 def findings(trial: Trial, *, trace: bool) -> Iterator[tuple[str, str]]:

@@ -28,7 +28,7 @@ def _loss_name(entry, rows):
     """Return the family, or the link of a binomial model, as `deviance_and_score` takes it."""
     links = [shape.link for shape in reading.shapes(entry.formula, rows) if shape.link]
     link = entry.options.get("link", links[0] if links else None)
-    family = entry.options.get("family")
+    family = entry.options.get("family", "").removeprefix("quasi")
     if link in ("logit", "probit", "cloglog") or family == "binomial":
         return link or "logit"
     return family or ("poisson" if link == "log" else "gaussian")
