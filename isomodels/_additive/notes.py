@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from isomodels._additive.alpha_notes import alpha_notes
 from isomodels._additive.fitted import Fitted
 from isomodels._additive.misfit import contradicted_directions, wrong_dispersion
 from isomodels._additive.troubles import separating_directions, troubles
@@ -99,17 +100,6 @@ def _shrinking(fitted: Fitted) -> list[str]:
     return [note] if note else []
 
 
-def _poisson_limit(fitted: Fitted) -> list[str]:
-    dispersion = fitted.dispersion
-    if dispersion is None or not dispersion.estimated or dispersion.alpha:
-        return []
-    note = (
-        "The counts vary no more than Poisson's, so alpha is 0, with no standard error, and "
-        "this is the Poisson fit. If they vary less, family='quasipoisson' allows for that."
-    )
-    return [note]
-
-
 def _unsettled_direction(fitted: Fitted) -> list[str]:
     if not any(pvalue > 0.05 for _, pvalue in fitted.estimate.other_directions):
         return []
@@ -140,7 +130,7 @@ _CHECKS = (
     wrong_dispersion,
     _bias,
     _shrinking,
-    _poisson_limit,
+    alpha_notes,
     _unsettled_direction,
     _surfaces,
 )

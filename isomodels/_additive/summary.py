@@ -36,10 +36,10 @@ def _spread_facts(results: FitStatistics) -> Facts:
         return [("Scale", number(results.scale, 4))]
     if not dispersion.estimated:
         return [("Alpha (fixed)", number(dispersion.alpha, 4))]
-    return [
-        (f"Alpha ({dispersion.choice})", number(dispersion.alpha, 4)),
-        ("Alpha std err", number(dispersion.std_error, 4)),
-    ]
+    facts: Facts = [(f"Alpha ({dispersion.choice})", number(dispersion.alpha, 4))]
+    if not np.isnan(dispersion.std_error):
+        facts.append(("Alpha std err", number(dispersion.std_error, 4)))
+    return facts
 
 
 def summary_content(

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isomodels._additive.alpha_notes import alpha_troubles
 from isomodels._additive.fitted import Fitted
-from isomodels._inference.dispersion import LARGEST_ALPHA
 from isomodels._messages import listed
 from isomodels._types import Floats
 from isomodels._warn import Category
@@ -90,13 +90,7 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
             f"{fit.kkt_violation:.2g}). Raise maxiter or tol."
         )
         found.append((message, "ConvergenceWarning"))
-    dispersion = fitted.dispersion
-    if dispersion and dispersion.estimated and dispersion.alpha == LARGEST_ALPHA:
-        message = (
-            "Alpha has no finite estimate, since too few counts are above zero for so many "
-            "parameters. Use fewer terms, or give dispersion= a number."
-        )
-        found.append((message, "EstimationWarning"))
+    found += alpha_troubles(fitted)
     found += _undetermined(fitted)
     found += [(message, "EstimationWarning") for message in _robust_failures(fitted)]
     return found

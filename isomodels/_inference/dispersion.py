@@ -98,6 +98,18 @@ def solve_with_dispersion(
     return replace(shrunk, converged=shrunk.converged and fit.converged)
 
 
+def _weighted_leverages(linear: Linearisation) -> Floats:
+    """Return each row's share in the adjustment, which a weight multiplies as it does the score."""
+    fit = linear.fit
+    try:
+        leverages = linear.leverages
+    except ValueError:
+        # There are too many steps to invert their information, so each observation gets the mean.
+        counts = fit.problem.counts * fit.finite
+        leverages = counts * (linear.rank - linear.n_infinite_steps) / counts.sum()
+    return leverages * fit.finite_weight / fit.problem.counts
+
+
 class _Search:
     """The search for alpha with the means held, and what it remembers from turn to turn."""
 
@@ -115,8 +127,7 @@ class _Search:
         if self._alpha and not fit.converged:
             return None
         if self._leverage_turns:
-            # A weight multiplies its row's log-likelihood, and so its share of the bias too.
-            self._leverages = Linearisation(fit).leverages * fit.finite_weight / fit.problem.counts
+            self._leverages = _weighted_leverages(Linearisation(fit))
             self._leverage_turns -= 1
         alpha = self._best_alpha(fit)
         move, self._alpha = abs(alpha - self._alpha), alpha
@@ -127,7 +138,7 @@ class _Search:
         return replace(fit.problem, family=self._family.with_alpha(alpha))
 
     def _best_alpha(self, fit: Fit) -> float:
-        """Return the root of alpha's score, or zero if the score is negative from the start."""
+        """Return the root of alpha's score, or zero if the score isn't positive there."""
         from scipy.optimize import brentq
 
         weight, y = fit.finite_weight, fit.problem.y
@@ -142,7 +153,8 @@ class _Search:
             # Cox and Reid subtract half the log determinant of the information. This is its slope.
             return float(likelihood + self._leverages @ family.log_variance_slope(mean) / 2)
 
-        if score(0.0) <= 0:
+        # Where every row is fitted exactly, the adjusted score is zero but for rounding.
+        if score(0.0) <= 1e-8 * (weight @ mean):
             return 0.0
         # The first guess is Fisher's scoring step from Poisson's fit.
         low = high = min(self._alpha or 2 * score(0.0) / (weight @ mean**2), LARGEST_ALPHA)
@@ -177,7 +189,7 @@ def with_dispersion(estimate: Estimate, choice: Choice) -> tuple[Estimate, Dispe
     dispersion = Dispersion(family.alpha, choice)
     if not (dispersion.estimated and 0 < family.alpha < LARGEST_ALPHA):
         return estimate, dispersion
-    joint = _joint_covariance(estimate, family)
+    joint = _joint_covariance(estimate, family, adjusted=choice == "adjusted")
     if joint is None:
         return estimate, dispersion
     if estimate.influence is estimate.optimum.plain:
@@ -186,7 +198,9 @@ def with_dispersion(estimate: Estimate, choice: Choice) -> tuple[Estimate, Dispe
     return estimate, replace(dispersion, std_error=float(std_error))
 
 
-def _joint_covariance(estimate: Estimate, family: Dispersed) -> Covariance | None:
+def _joint_covariance(
+    estimate: Estimate, family: Dispersed, *, adjusted: bool
+) -> Covariance | None:
     """Return the covariance of the coefficients and then alpha; None if alpha has no peak."""
     fit = estimate.optimum.fit
     observed = _Observed(fit)
@@ -194,10 +208,13 @@ def _joint_covariance(estimate: Estimate, family: Dispersed) -> Covariance | Non
     by_score = observed.plain.rows @ observed.plain.mix
 
     # How the rows' scores, and through them the coefficients and the predictor, move with alpha.
-    score_slopes = -observed.scores * family.log_variance_slope(mean)
+    variance_slopes = family.log_variance_slope(mean)
+    score_slopes = -observed.scores * variance_slopes
     coef_slopes = score_slopes @ by_score
     eta_slopes = observed.through_blocks(score_slopes) + observed.x_blocks @ coef_slopes
-    information = fit.finite_weight @ _alpha_curvature(family, y, mean) - score_slopes @ eta_slopes
+    leverages = _weighted_leverages(estimate.optimum) if adjusted else np.zeros(len(y))
+    information = fit.finite_weight @ _alpha_curvature(family, y, mean)
+    information += leverages @ variance_slopes**2 / 2 - score_slopes @ eta_slopes
     if not information > 0:
         return None
 
@@ -208,6 +225,7 @@ def _joint_covariance(estimate: Estimate, family: Dispersed) -> Covariance | Non
         held = observed.information(by_score, by_score)
         return Covariance(held + np.outer(along_alpha, along_alpha) / information, lost)
     alpha_scores = fit.finite_weight * family.alpha_score(y, mean) + eta_slopes * observed.scores
+    alpha_scores += leverages * variance_slopes / 2
     contributions = by_score * observed.scores[:, None]
     contributions += np.outer(alpha_scores, along_alpha / information)
     scores = replace(estimate.optimum.row_scores, values=np.ones(len(y)))

@@ -13,7 +13,7 @@ from scipy import special
 
 from isomodels._inference.estimate import Estimate
 from isomodels._plots.figure import GREY, draw_dots, plain, plot_panels, set_heading, thinned
-from isomodels._plots.residuals import normal_residuals
+from isomodels._plots.residuals import PEARSON, normal_residuals
 from isomodels._types import Floats, Ints
 
 # The mean of sqrt(|Z|) for a standard normal Z.
@@ -54,7 +54,10 @@ def _draw_quantiles(ordered: Floats, name: str, ax: Axes) -> None:
     ax.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
     ax.plot(normal, ordered[ranks], "o", color="C0", ms=3, mew=0, gid="quantiles")
     ax.set(xlabel="Normal quantile", ylabel=name)
-    set_heading(ax, "Distribution", "Near the diagonal if the family fits")
+    reading = (
+        "These needn't be normal" if name == PEARSON else "Near the diagonal if the family fits"
+    )
+    set_heading(ax, "Distribution", reading)
 
 
 def _with_extremes(order: Ints, some: Ints) -> Ints:

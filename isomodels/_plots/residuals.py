@@ -10,13 +10,16 @@ from isomodels._types import Floats, Ints
 
 # Rows are repeated by their frequencies up to this total, and in proportion beyond it.
 _MOST_REPEATS = 100_000
+# These have mean 0 and variance 1 when the model is right, but needn't be normal.
+PEARSON = "Pearson residual"
 
 
 def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
     """Return the residuals' name, and each observation's fitted mean and residual.
 
     Counts get the randomised quantile residuals of Dunn and Smyth (1996), since any others fall
-    in stripes. Rows that are fitted at an end of the mean's range have none.
+    in stripes. The quasi families and Tweedie's get Pearson's, since zeros pull the mean of their
+    deviance residuals down. Rows that are fitted at an end of the mean's range have none.
     """
     fit, problem = estimate.fit, estimate.fit.problem
     rows = _observations(problem.counts * fit.finite)
@@ -27,9 +30,12 @@ def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
         below, up_to = chances
         drawn = below + np.random.default_rng(0).random(len(y)) * (up_to - below)
         return "Quantile residual", mean, special.ndtri(drawn.clip(1e-16, 1 - 1e-16))
-    squares = np.maximum(weight * family.deviance(y, eta), 0)
     # With no degrees of freedom left the scale is 0 or NaN.
     scale = estimate.reported.scale if estimate.reported.scale > 0 else 1.0
+    if not (family.unit_scale or family.deviance_gives_scale):
+        spread = np.sqrt(scale * family.information(eta) / weight)
+        return PEARSON, mean, family.derivatives(y, eta)[0] / spread
+    squares = np.maximum(weight * family.deviance(y, eta), 0)
     name = "Standardised residual" if family.least_squares else "Deviance residual"
     return name, mean, np.sign(y - mean) * np.sqrt(squares / scale)
 

@@ -9,7 +9,7 @@ from families.overdispersed import count_loglike, minimise_over_steps, overdispe
 from numpy.testing import assert_allclose
 from oracles import fit_glm
 from scipy import optimize, stats
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 import isomodels as im
 from isomodels._families.negative_binomial import NegativeBinomial
@@ -100,6 +100,13 @@ def test_the_adjusted_alpha_maximises_cox_and_reids_likelihood(formula, seed):
         lambda a: -adjusted(a), bounds=(0.01, 5), options={"xatol": 1e-8}
     )
     assert res.alpha == pytest.approx(best.x, rel=1e-4)
+
+    def profile(alpha):
+        refit = fit_glm(sm.GLM(rows.y, columns, sm.families.NegativeBinomial(alpha=alpha)))
+        return adjusted(alpha) - count_loglike(rows.y, mean, alpha).sum() + refit.llf
+
+    curvature = -np.diff([profile(best.x + step) for step in (-0.01, 0, 0.01)], 2).item() / 1e-4
+    assert res._fitted.dispersion.std_error == pytest.approx(curvature**-0.5, rel=0.02)
     assert_allclose(res.params, res.model.fit(dispersion=res.alpha).params, rtol=1e-7)
 
 
@@ -175,3 +182,24 @@ def test_a_dispersion_that_cant_be_used(family, dispersion, message):
 def test_a_fit_that_is_cut_short_says_so_and_isnt_called_poisson():
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert model().fit(maxiter=1).alpha > 0
+
+
+def test_an_alpha_that_runs_off_warns():
+    data = overdispersed(FAMILY).assign(y=lambda frame: 10**9 * frame.y)
+    with pytest.warns(EstimationWarning, match="Alpha was still rising"):
+        model("y ~ x1 - 1", data.assign(x1=(-1) ** data.index)).fit()
+
+
+def test_too_many_steps_for_leverages_give_nearly_the_same_alpha(monkeypatch):
+    exact, plain = (model().fit(dispersion=method).alpha for method in ("adjusted", "ml"))
+
+    def refuse(projector):
+        raise ValueError("Leverages aren't available")
+
+    monkeypatch.setattr("isomodels._linalg.projection.Projector.leverages", refuse)
+    assert abs(model().fit().alpha - exact) < 0.25 * (exact - plain)
+
+
+def test_a_fit_with_no_residuals_cant_estimate_alpha():
+    with pytest.warns(EstimationWarning, match="nothing is left to estimate alpha"):
+        assert model("y ~ iso(w)", {"y": [1, 5, 90], "w": [1, 2, 3]}).fit().alpha == 0

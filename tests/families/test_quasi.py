@@ -11,6 +11,7 @@ from scipy import stats
 
 import isomodels as im
 from isomodels._families.tweedie import Tweedie
+from isomodels._plots.residuals import normal_residuals
 
 LINEAR, CURVED = "y ~ x1 + x2 + w", "y ~ x1 + x2 + iso(w) + iso(v)"
 LINKS = sm.families.links
@@ -52,6 +53,8 @@ def test_with_no_curve_it_is_statsmodels_glm(case):
     assert_allclose([res.scale, res.deviance], [scale, peer.deviance], rtol=1e-6)
     ratio = (peer_of("y ~ x1 + w").deviance - peer.deviance) / scale
     assert res.lr_test("x2 = 0").pvalue == pytest.approx(stats.f.sf(ratio, 1, peer.df_resid), 1e-4)
+    residuals = normal_residuals(res._fitted.estimate)[2]
+    assert_allclose(residuals, peer.resid_pearson / np.sqrt(scale), atol=1e-4)
     if name == "tweedie":
         assert res.llf == pytest.approx(peer.llf, rel=1e-6)
 
