@@ -8,7 +8,7 @@ from isomodels._additive.alpha_notes import alpha_notes
 from isomodels._additive.fitted import Fitted
 from isomodels._additive.misfit import contradicted_directions, wrong_dispersion
 from isomodels._additive.troubles import separating_directions, troubles
-from isomodels._inference.shrinkage import is_shrunk, shrinkage_note
+from isomodels._inference.shrinkage import shrink_option, shrinkage_note
 from isomodels._linalg.ordering import position
 from isomodels._messages import listed
 from isomodels._types import Floats
@@ -20,7 +20,7 @@ _NEARLY_ABSORBED = 0.04
 def _infinite_rows(fitted: Fitted) -> list[str]:
     fit, notes = fitted.estimate.fit, []
     remedy = " fit(shrink=True) keeps the ends of monotone curves finite."
-    if is_shrunk(fit.problem) or not fit.problem.cones:
+    if shrink_option(fit.problem) or not fit.problem.cones:
         remedy = ""
     ends = [
         f"{count:,} at exactly {int(side > 0)}"
