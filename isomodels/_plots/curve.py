@@ -36,6 +36,8 @@ class Trace:
     # Some rows, with their partial residuals; or None for a rug.
     rows_at: Numbers
     residuals: Floats | None
+    # Heights beyond these belong to an end that has run away, and are left outside the view.
+    meaningful: tuple[float, float] = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def _view(traces: Sequence[Trace], whole: bool) -> Floats:
     """Return the heights to show: the curves, and the bands, `whole` or without their flares."""
     heights = np.concatenate([trace.heights for trace in traces])
     limits = np.concatenate([trace.limits for trace in traces])
-    finite = heights[np.isfinite(heights)]
+    finite = np.concatenate([trace.heights.clip(*trace.meaningful) for trace in traces])
+    finite = finite[np.isfinite(heights)]
     view = np.array([finite.min(), finite.max()]) if len(finite) else np.zeros(2)
     widths = np.diff(limits[np.isfinite(limits).all(axis=1)])
     reach = np.inf if whole or not widths.size else 1.5 * np.median(widths)

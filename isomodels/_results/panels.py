@@ -137,7 +137,16 @@ class Picture:
             band_at, limits = at[corners], curve._limits(located(at[banded]), alpha)[taken]
         label = "" if term.by is None else str(term.by.decode([group or 0])[0])
         shown = points.columns[0][rows], self._partial_residuals(rows)
-        return Trace(label, at[drawn], heights[drawn], band_at, limits, *shown)
+        return Trace(label, at[drawn], heights[drawn], band_at, limits, *shown, self._meaningful)
+
+    @property
+    def _meaningful(self) -> tuple[float, float]:
+        """The curve's lowest and highest values, leaving out an end that has run away."""
+        curve, fit = self.curve, self.curve._estimate.fit
+        if curve._place not in fit.runaway[0]:
+            return -np.inf, np.inf
+        heights = curve._at(curve._points.take(fit.finite_weight > 0))
+        return heights.min(), heights.max()
 
     def _partial_residuals(self, rows: Ints) -> Floats | None:
         """Return the curve plus the working residuals, unless counts would put them in stripes."""
