@@ -157,7 +157,8 @@ class _Search:
         if score(0.0) <= 1e-8 * (weight @ mean):
             return 0.0
         # The first guess is Fisher's scoring step from Poisson's fit.
-        low = high = min(self._alpha or 2 * score(0.0) / (weight @ mean**2), LARGEST_ALPHA)
+        guess = self._alpha or 2 * score(0.0) / float(weight @ mean**2)
+        low = high = min(guess, LARGEST_ALPHA)
         factor = 1.01 if self._alpha else 2.0
         while score(low) <= 0:
             low, high, factor = low / factor, low, min(factor**3, 1e3)
@@ -238,4 +239,4 @@ def _alpha_curvature(family: Dispersed, y: Floats, mean: Floats) -> Floats:
     step = 1e-5 * (family.alpha + 1 / (1 + max(y.max(), mean.max())))
     below = family.with_alpha(family.alpha - step).alpha_score(y, mean)
     above = family.with_alpha(family.alpha + step).alpha_score(y, mean)
-    return (below - above) / (2 * step)
+    return np.asarray((below - above) / (2 * step))
