@@ -32,6 +32,8 @@ class ShapeSpec:
     df: int | None = None
     # The options that belong to this shape alone, as (name, value) pairs.
     settings: tuple[tuple[str, Any], ...] = ()
+    # Whether a smooth curve has a penalty on its roughness, which is `smooth="auto"`.
+    penalised: bool = False
 
 
 @dataclass(frozen=True)

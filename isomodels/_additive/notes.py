@@ -9,6 +9,7 @@ from isomodels._additive.fitted import Fitted
 from isomodels._additive.misfit import contradicted_directions, wrong_dispersion
 from isomodels._additive.troubles import separating_directions, troubles
 from isomodels._inference.shrinkage import shrink_option, shrinkage_note
+from isomodels._inference.smoothness import smoothness_note
 from isomodels._linalg.ordering import position
 from isomodels._messages import listed
 from isomodels._types import Floats
@@ -94,10 +95,10 @@ def _bias(fitted: Fitted) -> list[str]:
     return [note]
 
 
-def _shrinking(fitted: Fitted) -> list[str]:
+def _penalties(fitted: Fitted) -> list[str]:
     names = [term.name for term in fitted.design.terms]
-    note = shrinkage_note(fitted.estimate.fit.problem, names)
-    return [note] if note else []
+    problem = fitted.estimate.fit.problem
+    return list(filter(None, [shrinkage_note(problem, names), smoothness_note(problem, names)]))
 
 
 def _unsettled_direction(fitted: Fitted) -> list[str]:
@@ -129,8 +130,8 @@ _CHECKS = (
     contradicted_directions,
     wrong_dispersion,
     _bias,
-    _shrinking,
     alpha_notes,
+    _penalties,
     _unsettled_direction,
     _surfaces,
 )

@@ -9,6 +9,7 @@ import numpy as np
 from isomodels._additive.notes import notes
 from isomodels._additive.statistics import FitStatistics
 from isomodels._inference.shrinkage import is_shrunk
+from isomodels._inference.smoothness import is_smoothed
 from isomodels._linalg.bases import expand
 from isomodels._results.curve import Curve
 from isomodels._results.layout import Content, Facts, Rows, count, number
@@ -19,11 +20,13 @@ def _shape_rows(
     results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
 ) -> Rows:
     estimate = results._fitted.estimate
-    rows = [["", "shape", "steps", "min", "max", *(["LR", "P(flat)"] if tests else [])]]
+    size_heading = "steps/edf" if is_smoothed(estimate.fit.problem) else "steps"
+    rows = [["", "shape", size_heading, "min", "max", *(["LR", "P(flat)"] if tests else [])]]
     for place, (name, curve) in enumerate(curves.items()):
         values = expand(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
         ends = np.array([values.min(), values.max()]) + curve._level @ estimate.coef
-        rows.append([name, curve._shape, str(curve._steps), *map(number, ends)])
+        size = str(curve._steps) if curve._edf is None else f"{curve._edf:.2f}"
+        rows.append([name, curve._shape, size, *map(number, ends)])
         if tests:
             rows[-1] += [number(tests[name].statistic), f"{tests[name].pvalue:.3f}"]
     return rows

@@ -145,7 +145,7 @@ def _plain(value: Any) -> Any:
 
 def _check_combination(call: ShapeCall, options: Mapping[str, Any]) -> None:
     smooth = _plain(options.get("smooth", False))
-    check_choice(f"smooth in {call.name}", smooth, (True, False))
+    check_choice(f"smooth in {call.name}", smooth, (True, False, "auto"))
     given = [key for key in ("order", "peak", "df") if options.get(key) is not None]
     given += ["smooth"] * bool(smooth)
     shape = SHAPES[call.kind]
@@ -196,7 +196,8 @@ def _spec(
     df = None if options.get("df") is None else int(options["df"])
     readers = shape.settings.items()
     settings = tuple((key, read(_plain(options[key]))) for key, read in readers if key in options)
-    return ShapeSpec(call.kind, increasing, pairs, peak, smooth, df, settings)
+    penalised = options.get("smooth") == "auto"
+    return ShapeSpec(call.kind, increasing, pairs, peak, smooth, df, settings, penalised)
 
 
 def _peak(peak: Any, variable: Variable, term: str) -> float | int:

@@ -19,6 +19,7 @@ from isomodels._inference.covariance import Covariance, Influence, sandwich
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import solve_shrunk
+from isomodels._inference.smoothness import is_smoothed, with_smoothness
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.rounds import OnLarge
 from isomodels._solver.solve import alternate
@@ -83,15 +84,25 @@ def solve_with_dispersion(
 ) -> Fit:
     """Return the optimum, in whose family any alpha has been filled in.
 
-    The penalty of `shrink` depends on alpha, so alpha is estimated without it.
+    The penalty of `shrink` depends on alpha, so alpha is estimated without it. The smoothness of a
+    penalised spline does too, so it is chosen at a first estimate, and then alpha is found again.
     """
     family = problem.family.dispersed
-    if choice is None or family is None:
+    if choice is not None and family is not None:
+        first_alpha = 0.0 if isinstance(choice, str) else choice
+        problem = replace(problem, family=family.with_alpha(first_alpha))
+    problem = with_smoothness(problem)
+    if family is None or not isinstance(choice, str):
         return solve_shrunk(problem, shrink, on_large)
-    if not isinstance(choice, str):
-        return solve_shrunk(replace(problem, family=family.with_alpha(choice)), shrink, on_large)
-    search = _Search(family, problem, adjusted=choice == "adjusted")
-    fit = alternate(replace(problem, family=family.with_alpha(0.0)), search.update, on_large)
+
+    def with_best_alpha(start: Problem) -> Fit:
+        search = _Search(family, start, adjusted=choice == "adjusted")
+        return alternate(start, search.update, on_large)
+
+    fit = with_best_alpha(problem)
+    if is_smoothed(problem):
+        problem = replace(with_smoothness(fit.problem), cones=problem.cones, family=problem.family)
+        fit = with_best_alpha(problem)
     if not shrink:
         return fit
     shrunk = solve_shrunk(replace(problem, family=fit.problem.family), shrink, on_large)

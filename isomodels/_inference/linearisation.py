@@ -87,9 +87,39 @@ class Linearisation:
 
     @cached_property
     def blocks(self) -> Projector:
-        """The projection on B."""
-        bases = self.fit.problem.bases(self.fit.state.faces) if self._bases is None else self._bases
-        return self.projector(self.with_constant(bases))
+        """The projection on B, or the smoother if some curves have a penalty on their roughness."""
+        if self._bases is not None:
+            return self.projector(self.with_constant(self._bases))
+        projector = self.projector(self.with_constant(self.fit.problem.bases(self.fit.state.faces)))
+        span, rows = projector.span, []
+        for term_index, root in self._roots.items():
+            rows.append(np.zeros((len(root), span.size)))
+            rows[-1][:, span.slices[term_index]] = root
+        return projector.penalised(np.vstack(rows)) if rows else projector
+
+    @cached_property
+    def _roots(self) -> dict[int, Floats]:
+        """The root of each quadratic penalty in its face's coefficients, under its term's index."""
+        penalties, faces = self.fit.problem.node_penalties.items(), self.fit.state.faces
+        return {index: part.root_on(faces[index]) for index, part in penalties if len(part.root)}
+
+    @cached_property
+    def _shrinkage(self) -> Floats:
+        """The degrees of freedom, between 0 and 1, that each row of the penalties takes away."""
+        root, slopes = self.blocks.root, slice(self.n_constant, None)
+        through_curves = np.einsum("ij,ji->i", root, self.blocks.solve(root.T))
+        roughness = root @ self.blocks.coefficients(self.x[:, slopes])
+        through_slopes = np.einsum(
+            "ij,ij->i", roughness @ self.plain.mix[slopes, slopes], roughness
+        )
+        return np.asarray(through_curves + through_slopes)
+
+    def shrinkage_of(self, term_index: int) -> float | None:
+        """Return the degrees of freedom that a term's roughness penalty takes; None without one."""
+        if term_index not in self._roots:
+            return None
+        terms = np.repeat(list(self._roots), [len(root) for root in self._roots.values()])
+        return float(self._shrinkage[terms == term_index].sum())
 
     def widened_faces(self) -> list[Basis]:
         """Return, on each cone's nodes, a basis that spans the curve of every optimum."""
@@ -112,7 +142,9 @@ class Linearisation:
     @cached_property
     def x_blocks(self) -> Floats:
         """Xb: the columns after projecting out B."""
-        spans_every_row = self.blocks.rank >= np.count_nonzero(self.weight)
+        spans_every_row = self.blocks.rank >= np.count_nonzero(self.weight) and not len(
+            self.blocks.root
+        )
         if spans_every_row or not self.n_slopes:
             return np.zeros(self.x.shape)
         return self.blocks.residuals(self.x)
@@ -135,10 +167,16 @@ class Linearisation:
         return n_ends + len(self.fit.recessions)
 
     @cached_property
-    def rank(self) -> int:
-        """The number of parameters: linear columns, and steps both finite and infinite."""
+    def rank(self) -> float:
+        """The number of parameters: linear columns, and steps both finite and infinite.
+
+        A penalised spline counts for its effective degrees of freedom.
+        """
         n_determined = self.n_slopes - self.plain.lost.shape[1] if self.weight.any() else 0
-        return min(self.blocks.rank + n_determined + self.n_infinite_steps, len(self.x))
+        rank: float = self.blocks.rank + n_determined + self.n_infinite_steps
+        if len(self.blocks.root):
+            rank -= float(self._shrinkage.sum())
+        return min(rank, len(self.x))
 
     @property
     def df_resid(self) -> float:

@@ -14,6 +14,7 @@ from typing import Any
 
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.shrinkage import is_shrunk
+from isomodels._inference.smoothness import is_smoothed
 from isomodels._shapes.base import Cone
 
 
@@ -122,6 +123,12 @@ CASES = {
         f"{_WALD} lr el simulate score",
         "Fit again without shrink.",
     ),
+    "smoothed": _case(
+        "in a model with smooth='auto'",
+        '`smooth="auto"`',
+        f"{_WALD} el simulate score",
+        "Fit again with smooth=True.",
+    ),
 }
 
 
@@ -146,6 +153,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append("debiased")
     if is_shrunk(estimate.fit.problem):
         cases.append("shrunk")
+    if is_smoothed(estimate.fit.problem):
+        cases.append("smoothed")
     return cases
 
 

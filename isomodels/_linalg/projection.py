@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -82,13 +83,23 @@ class Projector:
     ) -> None:
         self.weight, self.coupling = weight, coupling
         self.span = Span(np.zeros((len(weight), 0)) if columns is None else columns, bases)
+        # The rows of a ridge penalty on the span's coefficients; see `penalised`.
+        self.root = np.zeros((0, self.span.size))
         # The rank needs a factorisation too, so it pays for longer here than in the solver.
         self.dense = self.span.size <= (limit or min(2 * dense_limit(len(weight)), MAX_DENSE))
+
+    def penalised(self, root: Floats) -> Projector:
+        """Turn an unused projector into the smoother whose penalty is |root @ coef|**2."""
+        smoother = copy(self)
+        smoother.root = root
+        return smoother
 
     @cached_property
     def _factor(self) -> tuple[Ints, Floats, Floats]:
         """The independent columns, their lengths, and the Cholesky factor of their correlations."""
         gram = self.span.gram(self.weight)
+        if len(self.root):
+            gram += self.root.T @ self.root
         lengths = unit_diagonal(gram)
         if self.coupling is not None:
             gram -= self.coupling.gram(self.span) / np.outer(lengths, lengths)
@@ -102,7 +113,9 @@ class Projector:
 
     @cached_property
     def _equations(self) -> NormalEquations:
-        return NormalEquations(self.span, self.weight, coupling=self.coupling)
+        root = sparse.csr_array(self.root)
+        penalty = root.T @ root if len(self.root) else None
+        return NormalEquations(self.span, self.weight, coupling=self.coupling, penalty=penalty)
 
     @cached_property
     def rank(self) -> int:
@@ -134,12 +147,16 @@ class Projector:
                 return np.full(sums.shape, np.nan)
         return coef
 
-    def residuals(self, columns: Floats) -> Floats:
-        """Return what is left of each column after projecting."""
+    def coefficients(self, columns: Floats) -> Floats:
+        """Return the coefficients of each column's projection."""
         sums = self.span.weighted_sums(columns, self.weight)
         if self.coupling is not None:
             sums -= self.span.weighted_sums(self.coupling.times(columns), np.ones(len(columns)))
-        fitted = self.span.apply(self.solve(sums))
+        return self.solve(sums)
+
+    def residuals(self, columns: Floats) -> Floats:
+        """Return what is left of each column after projecting."""
+        fitted = self.span.apply(self.coefficients(columns))
         return np.subtract(columns, fitted, out=fitted)
 
     def leverages(self) -> Floats:

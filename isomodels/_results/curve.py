@@ -13,6 +13,7 @@ from isomodels._design import Term
 from isomodels._errors import ReadableErrors
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.shrinkage import is_shrunk
+from isomodels._inference.smoothness import is_smoothed
 from isomodels._options import check_alpha, check_choice, check_flag
 from isomodels._shapes import directions
 from isomodels._types import Floats, Points
@@ -32,6 +33,8 @@ def why_no_band(term: Term, estimate: Estimate, place: int) -> str | None:
         return f"No valid interval is known for {term.name}. With smooth=True it has a band."
     if is_shrunk(estimate.fit.problem):
         return "This interval isn't valid for curves that shrink= has drawn in. Fit without it."
+    if is_smoothed(estimate.fit.problem):
+        return "This interval isn't valid in a model with smooth='auto'. Use smooth=True."
     if estimate.errors.dependent and not all(cone.parametric for cone in cones):
         return (
             f"Intervals for a curve aren't valid under cov_type={kind!r} while the model has step "
@@ -66,7 +69,8 @@ class Curve(ReadableErrors):
         self._level = np.zeros(len(estimate.coef)) if level is None else level
 
     def __repr__(self) -> str:
-        return f"<Curve {self._term.name}: {self._shape}, {self._steps} steps>"
+        size = f"{self._steps} steps" if self._edf is None else f"{self._edf:.2f} edf"
+        return f"<Curve {self._term.name}: {self._shape}, {size}>"
 
     @property
     def _shape(self) -> str:
@@ -100,6 +104,12 @@ class Curve(ReadableErrors):
             - int(infinite_ends.all())
         )
         return len(fit.state.faces[self._place].coef) - levels + infinite
+
+    @property
+    def _edf(self) -> float | None:
+        """The effective degrees of freedom beyond the levels, if the curve is penalised."""
+        taken = self._estimate.reported.shrinkage_of(self._place)
+        return None if taken is None else max(self._steps - taken, 0.0)
 
     def _headings(self, response: str) -> tuple[str, str]:
         """Return the title of the curve's panel, and the label of its vertical axis."""

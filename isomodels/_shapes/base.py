@@ -215,6 +215,13 @@ class Cone(ABC, Generic[F]):
         """
         return []
 
+    def roughness(self) -> list[Floats]:
+        """Return a matrix R for each penalty whose strength the data are to choose.
+
+        The penalty on a curve h at the nodes is that strength times |R @ h|**2.
+        """
+        return []
+
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         """Mark the nodes at or above (or below) a marked one; None if the shape is no order."""
         return None

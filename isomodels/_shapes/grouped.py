@@ -14,6 +14,9 @@ from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, width
 from isomodels._shapes.base import Cone, Face, Range, Stretch
 from isomodels._types import Floats, Ints, Mask, Points
 
+# With more penalised curves than this, they all share one strength.
+_MOST_STRENGTHS = 12
+
 
 def _stack(bases: Sequence[Basis]) -> Basis:
     """Return the block-diagonal matrix of the bases."""
@@ -139,6 +142,14 @@ class Grouped(Cone[Faces]):
                 found.append(Range(start + extent.highest, start + extent.lowest, extent.n_obs))
             start += width(part.rows)
         return found
+
+    def roughness(self) -> list[Floats]:
+        roots, start = [], 0
+        for part in self.parts:
+            after = width(self.rows) - start - width(part.rows)
+            roots += [np.pad(root, [(0, 0), (start, after)]) for root in part.roughness()]
+            start += width(part.rows)
+        return roots if len(roots) <= _MOST_STRENGTHS else [np.vstack(roots)]
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask | None:
         pairs = zip(self.parts, self.split(nodes), strict=True)

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, compose
-from isomodels._linalg.ordering import position
+from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose
+from isomodels._linalg.ordering import distinct, position
 from isomodels._shapes.base import Cone, Face, Range
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.convex import Convex
+from isomodels._shapes.roughness import N_SPLINES, generous_knots, roughness_root
 from isomodels._types import Floats, Mask, Numbers, Points, ShapeSpec
 
 
@@ -42,6 +43,26 @@ def _inner_knots(levels: Floats, count: int) -> Floats:
     """
     blend = (levels + np.linspace(0, 1, len(levels))) / 2
     return np.interp(np.linspace(0, 1, count + 2)[1:-1], blend, levels)
+
+
+def _layout(
+    at: Floats, counts: Floats, spec: ShapeSpec, degree: int, has_peak: bool
+) -> tuple[int, Floats]:
+    """Return the inner knots, and the degree, which is lowered if there are too few values for it.
+
+    A peak takes the place of a knot and fixes the slope there, so it brings one more knot.
+    """
+    if spec.penalised:
+        levels, codes = distinct(at)
+        if len(levels) > 2:
+            n_pieces = (N_SPLINES if spec.df is None else spec.df + 1) - degree + has_peak
+            return degree, generous_knots(levels, np.bincount(codes, counts), n_pieces)
+    levels = np.unique(at)
+    df = min(spec.df or default_df(counts.sum()), len(levels) - 1)
+    if has_peak:
+        return degree, _inner_knots(levels, max(df - 1, 1))
+    degree = min(degree, df)
+    return degree, _inner_knots(levels, df - degree)
 
 
 def _clamped(inner: Floats, degree: int) -> Floats:
@@ -84,6 +105,9 @@ class Spline(Cone[Face]):
     ties: Blocks
     polygon: Cone[Any]
     rows: Basis
+    # Whether the data are to choose a penalty on its roughness.
+    penalised: bool = False
+
     parametric = True
 
     @classmethod
@@ -96,25 +120,21 @@ class Spline(Cone[Face]):
         """
         ends = np.array([values.min(), values.max()])
         at = position(values, ends)
-        levels = np.unique(at)
-        df = min(spec.df or default_df(counts.sum()), len(levels) - 1)
         increasing = None if spec.increasing[0] is None else bool(spec.increasing[0])
         peak = None if spec.peak is None else position(np.array([spec.peak]), ends)[0]
         if peak is not None and not 0 < peak < 1:
             # All the data lie on one side of the peak.
             increasing, peak = bool(peak >= 1), None
 
+        degree, inner = _layout(at, counts, spec, 2 if convex is None else 3, peak is not None)
         if peak is None:
-            degree = min(2 if convex is None else 3, df)
-            knots = _clamped(_inner_knots(levels, df - degree), degree)
-            polygon, ties = _polygon(knots, degree, convex, increasing)
+            polygon, ties = _polygon(_clamped(inner, degree), degree, convex, increasing)
         else:
-            # The nearest knot moves to the peak, and one more is added for the slope fixed there.
-            degree, inner = 2, _inner_knots(levels, max(df - 1, 1))
             inner[np.abs(inner - peak).argmin()] = peak
-            knots = _clamped(inner, degree)
             polygon, ties = _peaked_polygon(inner, peak)
-        return cls(ends, knots, degree, ties, polygon, compose(_b_splines(at, knots, degree), ties))
+        knots = _clamped(inner, degree)
+        rows = compose(_b_splines(at, knots, degree), ties)
+        return cls(ends, knots, degree, ties, polygon, rows, spec.penalised)
 
     def flat(self) -> Face:
         face: Face = self.polygon.flat()
@@ -129,6 +149,11 @@ class Spline(Cone[Face]):
     def ranges(self, counts: Floats) -> list[Range]:
         # The spline meets its control polygon at both ends, and at a peak.
         return self.polygon.ranges(counts)
+
+    def roughness(self) -> list[Floats]:
+        if not self.penalised or self.degree < 2:
+            return []
+        return [np.asarray(roughness_root(self.knots, self.degree) @ as_sparse(self.ties))]
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = position(points.columns[0], self.ends)
