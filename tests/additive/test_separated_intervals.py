@@ -73,3 +73,13 @@ def test_limits_near_separation_are_where_the_test_starts_to_reject(method, roun
     test = getattr(res, f"{method}_test")
     assert test({"x": lower - 0.1}).pvalue < 0.05 < test({"x": lower + 0.1}).pvalue
     assert test({"x": upper + 0.1}).pvalue < 0.05 < test({"x": upper - 0.1}).pvalue
+
+
+@pytest.mark.parametrize("terms", ["w", "iso(w)", "x + iso(w)"])
+@pytest.mark.parametrize("method", ["lr_test", "el_test"])
+def test_a_fit_with_no_finite_row_has_no_level_to_test(terms, method):
+    data = {"y": [0, 0, 0, 0, 1, 1, 1, 1], "w": range(1, 9), "x": [1, 3, 2, 5, 4, 1, 2, 6]}
+    with pytest.warns(UserWarning, match="separation|fitted exactly"):
+        res = im.isoreg(f"y ~ {terms}", data, link="logit").fit()
+    with pytest.warns(UserWarning, match="no level to test"):
+        assert np.isnan(getattr(res, method)("Intercept = 0").pvalue)

@@ -18,6 +18,7 @@ from isomodels._inference.refit import checked
 from isomodels._solver.problem import Fit
 from isomodels._solver.restrict import Restriction
 from isomodels._types import Floats
+from isomodels._warn import warn
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,14 @@ class RefittingTest(ABC):
         """
 
     def __call__(self, target: Floats) -> Outcome:
+        if self.restriction.fixes_level and not self.restriction.fit.finite.any():
+            # The level is a mean over the rows with a finite fit, and there are none.
+            message = (
+                "The test is NaN: every row is fitted exactly, at an end of the response's range, "
+                "so the fit has no level to test. Leave the intercept out of the hypothesis."
+            )
+            warn(message, "EstimationWarning")
+            return Outcome(np.nan, np.nan, len(target))
         return self.signed(target, checked(self._refit(target)))[0]
 
     def centre(self) -> Floats:
