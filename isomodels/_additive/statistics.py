@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from isomodels._additive.fitted import Fitted
+from isomodels._solver.problem import Problem
 from isomodels._solver.solve import solve
+
+
+def null_deviance(problem: Problem) -> float:
+    """Return the deviance of the model with only its constant, if it has one, and its offset."""
+    x = problem.x[:, : int(problem.constant)]
+    return solve(replace(problem, x=x, cones=(), choices=(), tol=1e-9, maxiter=500)).deviance
 
 
 class FitStatistics:
@@ -95,8 +102,7 @@ class FitStatistics:
     def rsquared(self) -> float:
         """The share of the deviance explained, beyond any constant and offset."""
         problem = self._fitted.estimate.fit.problem
-        x = problem.x[:, : int(problem.constant)]
-        null = solve(replace(problem, x=x, cones=(), choices=(), tol=1e-9, maxiter=500)).deviance
+        null = null_deviance(problem)
         return 1 - self.deviance / null if null and np.ptp(problem.y - problem.offset) else np.nan
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from isomodels._additive.alpha_notes import alpha_troubles
 from isomodels._additive.fitted import Fitted
+from isomodels._additive.statistics import null_deviance
 from isomodels._messages import listed
 from isomodels._types import Floats
 from isomodels._warn import Category
@@ -80,6 +81,21 @@ def _robust_failures(fitted: Fitted) -> Iterator[str]:
         )
 
 
+def _ruined_by_debiasing(fitted: Fitted) -> Iterator[str]:
+    """Yield a message if the debiased fit is far worse than the plain one, and than a constant."""
+    estimate = fitted.estimate
+    plain, debiased = estimate.optimum.fit.deviance, estimate.fit.deviance
+    if not estimate.debiased or debiased <= 2 * plain or estimate.has_no_variance:
+        return
+    if debiased > null_deviance(estimate.fit.problem):
+        yield (
+            f"Debiasing raised the deviance from {plain:.5g} to {debiased:.5g}, which is worse "
+            "than a constant's, so the fitted values and curves are of no use. A curve may not "
+            "have its shape, or an outlying row may have thrown the step. Check the shapes with "
+            "test_term(null='shape'), or fit without debias."
+        )
+
+
 def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
     """Return the message and the category of each warning."""
     fit = fitted.estimate.fit
@@ -92,5 +108,6 @@ def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
         found.append((message, "ConvergenceWarning"))
     found += alpha_troubles(fitted)
     found += _undetermined(fitted)
+    found += [(message, "EstimationWarning") for message in _ruined_by_debiasing(fitted)]
     found += [(message, "EstimationWarning") for message in _robust_failures(fitted)]
     return found

@@ -167,8 +167,10 @@ def solves_index_score(entry, rows, res):
     link = _isotonic_link(index, y, weights, increasing)
     np.testing.assert_allclose(res.fittedvalues, link, atol=1e-8 * np.abs(y).max())
 
-    # The other estimators solve other equations.
-    if entry.fit.get("method", "score") == "score" and not entry.fit.get("debias"):
+    # The other estimators solve other equations. So does a fit whose direction isn't pinned down,
+    # which warns and has no standard errors.
+    plain = entry.fit.get("method", "score") == "score" and not entry.fit.get("debias")
+    if plain and res.bse.notna().all():
         distance = _distance_from_crossing(columns.to_numpy(), index, y, weights, increasing)
         # This is what `converged` promises.
         assert distance < 0.1, f"the score stays {distance:.2f} standard errors from zero"

@@ -21,6 +21,14 @@ ENTRIES = [
         {"family": "poisson", "exposure": "service"},
         refused="positive",
     ),
+    # One step along the score takes the deviance from 1,088 to 45,874.
+    Entry(
+        "MASS/road",
+        "deaths ~ fuel + iso(drivers)",
+        {"family": "poisson"},
+        {"debias": True},
+        warns=("Debiasing raised the deviance",),
+    ),
     Entry(
         "datasets/pressure",
         "pressure ~ iso(temperature)",
