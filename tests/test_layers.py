@@ -32,6 +32,7 @@ SHARED = [
     "_inference",
     "_bands",
     "_plots",
+    "_curves",
     "_results",
 ]
 MODELS = [

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from isomodels._additive.fitted import Fitted
+from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
-from isomodels._bands.likelihood_ratio import Bands, Targets
 from isomodels._bands.point_test import point_test
+from isomodels._bands.targets import Targets
+from isomodels._curves.curve import Curve
 from isomodels._design import Rows
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
 from isomodels._options import as_floats, check_alpha, check_choice, check_flag
-from isomodels._results.curve import Curve, why_no_band
 from isomodels._results.prediction import in_place
 from isomodels._types import Floats, Mask
 
@@ -116,15 +117,17 @@ class Prediction(ReadableErrors):
         if not ((values > low) & (values < high)).all():
             raise ValueError(f"value must lie strictly between {low} and {high}; got {value!r}.")
         eta = family.link(values) if which == "mean" else values
-        return point_test(self._bands, self._targets, eta - self._offset, calibration)
+        return point_test(self._bands.ratio, self._targets, eta - self._offset, calibration)
 
     def summary_frame(
-        self, alpha: float = 0.05, joint: bool = False, *, calibration: str = "adaptive"
+        self,
+        alpha: float = 0.05,
+        joint: bool = False,
+        *,
+        calibration: str = "adaptive",
+        method: str | None = None,
     ) -> pd.DataFrame:
         """Return the predicted means with their confidence intervals.
-
-        With one step curve, each interval inverts `lr_test_point`, which takes several fits for
-        each row. With more, the half-widths of the curves and the linear part add in quadrature.
 
         Parameters
         ----------
@@ -134,12 +137,18 @@ class Prediction(ReadableErrors):
             Whether the intervals should hold for all the rows at once.
         calibration : {"adaptive", "d"}
             As in `lr_test_point`.
+        method : {"lr", "wald"}, optional
+            The default is "lr" where that is valid, and "wald" elsewhere. With one step curve,
+            "lr" inverts `lr_test_point`, which takes several fits for each row. With more, the
+            half-widths of the curves and the linear part add in quadrature. "wald" is quick for
+            any number of rows, and is valid under every covariance.
 
         Returns
         -------
         pandas.DataFrame
             Columns mean, mean_ci_lower and mean_ci_upper. A Gaussian model also has obs_ci_lower
             and obs_ci_upper, for a new observation with a normal error and, on new rows, weight 1.
+            Its ``attrs["method"]`` names the method.
 
         Examples
         --------
@@ -154,16 +163,17 @@ class Prediction(ReadableErrors):
         check_alpha(alpha)
         check_flag("joint", joint)
         check_choice("calibration", calibration, CALIBRATIONS)
+        check_choice("method", method, (None, "lr", "wald"))
         fitted, estimate = self._fitted, self._fitted.estimate
-        for place, term in enumerate(fitted.design.terms):
-            if reason := why_no_band(term, estimate, place):
-                raise ValueError(reason)
+        method = self._bands.choose(method, range(len(self._curves)))
         eta = self._eta()
         seen = np.ones(len(eta), dtype=bool)
         for cone, points in zip(estimate.fit.problem.cones, self._rows.points, strict=True):
             seen &= ~cone.unseen(points)
         targets, limits = self._targets.take(np.flatnonzero(seen)), np.full((len(eta), 2), np.nan)
-        limits[seen] = self._bands.intervals(targets, alpha, joint=joint, calibration=calibration)
+        limits[seen] = self._bands.limits(
+            targets, alpha, method, joint=joint, calibration=calibration
+        )
         limits += self._offset[:, None]
         numbers = fitted.sample.family.mean(np.column_stack([eta, limits]))
         columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
@@ -178,4 +188,6 @@ class Prediction(ReadableErrors):
             halves = np.hypot(limits - eta[:, None], half[:, None])
             numbers = np.hstack([numbers, eta[:, None] + halves * [-1, 1]])
             columns += ["obs_ci_lower", "obs_ci_upper"]
-        return pd.DataFrame(in_place(self._rows, numbers), self._rows.index, columns)
+        frame = pd.DataFrame(in_place(self._rows, numbers), self._rows.index, columns)
+        frame.attrs["method"] = method
+        return frame

@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from isomodels._additive.fitted import Fitted
 from isomodels._additive.hypotheses.bootstrap import bootstrap_intervals
 from isomodels._additive.hypotheses.empirical_likelihood import EmpiricalLikelihood
 from isomodels._additive.hypotheses.likelihood_ratio import LikelihoodRatio
-from isomodels._additive.hypotheses.terms import NULLS, term_test
+from isomodels._additive.hypotheses.terms import term_test
 from isomodels._additive.margins import (
     effects_by_variable,
     marginal_effects,
@@ -21,26 +20,27 @@ from isomodels._additive.margins import (
 from isomodels._additive.prediction import Prediction
 from isomodels._additive.statistics import FitStatistics
 from isomodels._additive.summary import summary_content
+from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS
-from isomodels._bands.likelihood_ratio import Bands
+from isomodels._curves.curve import Curve
+from isomodels._curves.mean import MeanCurve
+from isomodels._curves.values import INTERPOLATIONS
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.hypothesis import Outcome, unknown_name
+from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.shrinkage import shrink_option
-from isomodels._inference.validity import require
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice, check_flag
 from isomodels._results.base import RESAMPLING, Options, Results
-from isomodels._results.curve import INTERPOLATIONS, Curve
+from isomodels._results.effects import Effects
 from isomodels._results.margins import Margins
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.prediction import OUT_OF_BOUNDS
+from isomodels._results.term_tests import TermTests
 from isomodels._storage.archive import Record
 from isomodels._types import Floats
 
-_CLAIMS = {"flat": "is flat", "linear": "is linear", "shape": "has its shape"}
 
-
-class IsoResults(Results, FitStatistics):
+class IsoResults(Results, TermTests, Effects, FitStatistics):
     """A fitted additive model, as `IsoModel.fit` returns it.
 
     Examples
@@ -55,7 +55,8 @@ class IsoResults(Results, FitStatistics):
 
     def __init__(self, model: Any, fitted: Fitted) -> None:
         super().__init__(model, fitted.design)
-        self._fitted, self._bands = fitted, Bands(fitted.estimate)
+        self._fitted = fitted
+        self._bands = Bands.of(fitted.estimate, fitted.design.terms, fitted.sample.points)
 
     @property
     def _coefficients(self) -> Floats:
@@ -105,12 +106,17 @@ class IsoResults(Results, FitStatistics):
 
     @cached_property
     def _curves(self) -> dict[str, Curve]:
-        fitted = self._fitted
-        each = enumerate(zip(fitted.design.terms, fitted.sample.points, strict=True))
         return {
-            term.name: Curve(term, self._bands, place, points, fitted.level(place))
-            for place, (term, points) in each
+            term.name: Curve(term, self._bands, term_index, self._fitted.level(term_index))
+            for term_index, term in enumerate(self._design.terms)
         }
+
+    def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
+        return MeanCurve.of(curve, self._design, at, self._fitted.coordinates.whiten)
+
+    def _simulated_test(self, term_index: int, null: str, resampling: dict[str, int]) -> Outcome:
+        sample, errors = self._fitted.sample, self._fitted.estimate.errors
+        return term_test(sample, errors, term_index, null, **resampling)
 
     @property
     def _plotted(self) -> tuple[dict[str, Curve], Estimate]:
@@ -231,83 +237,6 @@ class IsoResults(Results, FitStatistics):
         outcome = prediction._test(value, which, calibration)
         return titled("Likelihood-ratio test at a point", outcome)
 
-    def test_term(
-        self, name: str, null: str = "flat", *, n_boot: int = 999, seed: int = 0, n_jobs: int = 1
-    ) -> TestResult:
-        """Test a whole term, by simulating its likelihood ratio under the null.
-
-        Under robust, clustered or HAC errors the simulation is a wild bootstrap.
-
-        Parameters
-        ----------
-        name : str
-            A key of `terms`. A linear term gets the Wald test that its coefficients are zero.
-        null : {"flat", "linear", "shape"}
-            That the term has no effect; that it is a straight line; or that it has its shape,
-            against a free spline.
-        n_boot, seed, n_jobs : int
-            The number of simulations, their seed, and the number of workers.
-
-        Returns
-        -------
-        TestResult
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
-        >>> res.test_term("iso(year)", null="linear", n_boot=99).pvalue
-        0.01
-        """
-        check_choice("null", null, NULLS)
-        names, columns = list(self._curves), self._design.linear_terms.get(name)
-        if columns and null == "flat":
-            rows = np.eye(len(self._names))[list(columns)]
-            return titled(f"Wald test that {name} is zero", self._wald(rows)(np.zeros(len(rows))))
-        if name not in names:
-            raise unknown_name(name, names, "shape term")
-        require("simulate", self._fitted.estimate, [names.index(name)])
-        term = self._design.terms[names.index(name)]
-        levels = any(variable.kind == "level" for variable in term.variables)
-        if null == "linear" and (levels or term.spec.peak is not None):
-            raise ValueError(
-                f"A straight line is no special case of {name}, which has "
-                f"{'levels' if levels else 'a peak'}. Use null='flat' or 'shape'."
-            )
-        sample, errors = self._fitted.sample, self._fitted.estimate.errors
-        outcome: Outcome = term_test(
-            sample, errors, names.index(name), null, n_boot=n_boot, seed=seed, n_jobs=n_jobs
-        )
-        return titled(f"Simulated test that {name} {_CLAIMS[null]}", outcome)
-
-    def anova(self, *, n_boot: int = 999, seed: int = 0, n_jobs: int = 1) -> pd.DataFrame:
-        """Test each term for having no effect, given all the others.
-
-        Parameters
-        ----------
-        n_boot, seed, n_jobs : int
-            As in `test_term`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each term but the intercept, with columns statistic, pvalue and method.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
-        >>> res.anova(n_boot=99)["method"].to_dict()
-        {'weight': 'Wald', 'iso(year)': 'simulated'}
-        """
-        terms = self._design.linear_terms
-        methods = {name: "Wald" for name, own in terms.items() if self._spreads[list(own)].any()}
-        methods |= dict.fromkeys(self._curves, "simulated")
-        tests = [self.test_term(name, n_boot=n_boot, seed=seed, n_jobs=n_jobs) for name in methods]
-        table = [(test.statistic, test.pvalue) for test in tests]
-        frame = pd.DataFrame(table, list(methods), ["statistic", "pvalue"], dtype=float)
-        return frame.assign(method=list(methods.values()))
-
     def predict(
         self,
         data: Any = None,
@@ -417,7 +346,8 @@ class IsoResults(Results, FitStatistics):
         alpha, method
             As in `conf_int`. With "lr" or "el", the p-values are that test's too.
         term_tests : bool
-            Whether to simulate, for each shape term, the test that it is flat.
+            Whether each shape term's p-value for being flat should come from the simulated test
+            of `test_term`, rather than from its quick score test.
         **options
             Those of `method`, and for the term tests `n_boot`, `seed` and `n_jobs`.
 

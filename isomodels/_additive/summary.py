@@ -8,28 +8,11 @@ import numpy as np
 
 from isomodels._additive.notes import notes
 from isomodels._additive.statistics import FitStatistics
+from isomodels._curves.curve import Curve
 from isomodels._inference.shrinkage import is_shrunk
-from isomodels._inference.smoothness import is_smoothed
-from isomodels._linalg.bases import expand
-from isomodels._results.curve import Curve
-from isomodels._results.layout import Content, Facts, Rows, count, number
+from isomodels._results.curve_rows import curve_rows
+from isomodels._results.layout import Content, Facts, count, number
 from isomodels._results.outcome import TestResult
-
-
-def _shape_rows(
-    results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
-) -> Rows:
-    estimate = results._fitted.estimate
-    size_heading = "steps/edf" if is_smoothed(estimate.fit.problem) else "steps"
-    rows = [["", "shape", size_heading, "min", "max", *(["LR", "P(flat)"] if tests else [])]]
-    for place, (name, curve) in enumerate(curves.items()):
-        values = expand(estimate.fit.problem.cones[place].rows, estimate.node_values(place))
-        ends = np.array([values.min(), values.max()]) + curve._level @ estimate.coef
-        size = str(curve._steps) if curve._edf is None else f"{curve._edf:.2f}"
-        rows.append([name, curve._shape, size, *map(number, ends)])
-        if tests:
-            rows[-1] += [number(tests[name].statistic), f"{tests[name].pvalue:.3f}"]
-    return rows
 
 
 def _spread_facts(results: FitStatistics) -> Facts:
@@ -81,5 +64,5 @@ def summary_content(
         ("Converged", str(results.converged)),
         ("KKT violation", f"{results.kkt_violation:.0e}"),
     ]
-    tables = [_shape_rows(results, curves, tests)] if curves else []
+    tables = [curve_rows(curves, tests)] if curves else []
     return Content("Isotonic Regression Results", left, right, tables, notes(results._fitted))

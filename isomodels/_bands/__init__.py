@@ -1,4 +1,4 @@
-"""Confidence limits for values of the curves, for their differences and for predictions.
+"""Intervals for a linear functional of a fit: a curve's value, a contrast or a prediction.
 
-Each of those is a linear functional of the fit, so they share one code path.
+`Bands` chooses between the likelihood-ratio intervals here and the Wald intervals in `wald/`.
 """

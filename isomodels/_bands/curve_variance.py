@@ -9,9 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from isomodels._bands.support import Chords
+from isomodels._bands.targets import Targets
 from isomodels._inference.estimate import Estimate
 from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.projection import Projector
@@ -26,27 +29,32 @@ class Spreads:
 
     excess: Floats
     # The variance of the step curves' own blocks.
-    own: Floats
+    in_blocks: Floats
     # How far the value could move between fits that are equally good.
     ambiguity: Floats
 
 
-class JointModel:
+class CurveVariance:
     """The weighted linear model in X and the curves' bases."""
 
     def __init__(self, estimate: Estimate) -> None:
         linear, fit, errors = estimate.reported, estimate.fit, estimate.errors
-        cones, self._estimate = fit.problem.cones, estimate
+        self._estimate, self._cones = estimate, fit.problem.cones
         # Several curves may share a step in more ways than one, and the solver finds just one.
-        alone = len(cones) == 1
+        alone = len(self._cones) == 1
         self._faces = [face.basis for face in fit.state.faces] if alone else linear.widened_faces()
-        pairs = zip(cones, self._faces, strict=True)
-        bases = [cone.rows if cone.parametric else compose(cone.rows, own) for cone, own in pairs]
+        bases = [
+            cone.rows if cone.parametric else compose(cone.rows, face)
+            for cone, face in zip(self._cones, self._faces, strict=True)
+        ]
         self._projector = Projector(bases, linear.weight, fit.problem.x)
-        span, shares = self._projector.span, fit.finite_weight / (fit.finite_weight.sum() or 1.0)
-        self._centre, self._means = shares @ fit.problem.x, [sum_onto(own, shares) for own in bases]
-        if not self._projector.dense or errors.has_no_variance(linear.row_scores):
+        shares = fit.finite_weight / (fit.finite_weight.sum() or 1.0)
+        self._x_means = shares @ fit.problem.x
+        self._basis_means = [sum_onto(basis, shares) for basis in bases]
+        self._has_variance = not errors.has_no_variance(linear.row_scores)
+        if not (self._projector.dense and self._has_variance):
             return
+        span = self._projector.span
         self._gram = span.gram(linear.weight)
         if not errors.robust:
             self._meat = linear.scale * self._gram
@@ -55,58 +63,72 @@ class JointModel:
         else:
             self._meat = span.gram(errors.row_variances(linear.row_scores))
 
-    def _columns(self, place: int, points: Points) -> Floats:
+    def _columns(self, term_index: int, points: Points) -> Floats:
         """Return the weight of each of a curve's coefficients in its value at each point."""
-        cone, basis = self._estimate.fit.problem.cones[place], self._faces[place]
+        cone, face = self._cones[term_index], self._faces[term_index]
         if cone.parametric:
             return np.array([cone.evaluate(unit, points) for unit in np.eye(width(cone.rows))])
-        numbers = np.arange(width(basis), dtype=float)
-        return np.asarray(numbers[:, None] == cone.evaluate(expand(basis, numbers), points), float)
+        block_numbers = np.arange(width(face), dtype=float)
+        blocks_at_points = cone.evaluate(expand(face, block_numbers), points)
+        return np.asarray(block_numbers[:, None] == blocks_at_points, float)
 
-    def _chunk(self, x: Floats, points: Mapping[int, Points]) -> Floats:
-        estimate, span = self._estimate, self._projector.span
-        cones, own = estimate.fit.problem.cones, np.zeros(len(x))
-        values = {place: estimate.curve(place, at) for place, at in points.items()}
+    def _weights(self, targets: Targets, chords: Mapping[int, Chords]) -> tuple[Floats, Floats]:
+        """Return each target's weights on the coefficients, as a column, and its `in_blocks`."""
+        x, slices = targets.x, self._projector.span.slices
+        values = {k: self._estimate.curve(k, at) for k, at in targets.points.items()}
         # The one finite limit of an infinite step already allows for the error in the level.
-        endless = np.any([np.isinf(own) for own in values.values()], axis=0)
-        if endless.any():
-            x = x - np.outer(x[:, 0] * endless, self._centre)
-        weights = np.vstack([x.T, *(np.outer(mean, x[:, 0]) for mean in self._means)])
-        blocks = ratio(self._meat.diagonal(), self._gram.diagonal() ** 2)
-        for place, at in points.items():
-            columns, finite = self._columns(place, at), np.isfinite(values[place])
-            if not cones[place].parametric:
-                own += np.where(finite, blocks[span.slices[place]] @ columns, 0)
-            counted = finite | cones[place].parametric
-            weights[span.slices[place]] += (columns - self._means[place][:, None]) * counted
+        at_infinity = np.any([np.isinf(heights) for heights in values.values()], axis=0)
+        if at_infinity.any():
+            x = x - np.outer(x[:, 0] * at_infinity, self._x_means)
+        weights = np.vstack([x.T, *(np.outer(means, x[:, 0]) for means in self._basis_means)])
+        block_variances = ratio(self._meat.diagonal(), self._gram.diagonal() ** 2)
+        in_blocks = np.zeros(len(x))
+        for term_index, at in targets.points.items():
+            columns_at = partial(self._columns, term_index)
+            columns = chords[term_index].of(columns_at) if term_index in chords else columns_at(at)
+            centred = columns - self._basis_means[term_index][:, None]
+            if not self._cones[term_index].parametric:
+                finite = np.isfinite(values[term_index])
+                in_blocks += np.where(finite, block_variances[slices[term_index]] @ columns, 0)
+                centred *= finite
+            weights[slices[term_index]] += centred
+        return weights, in_blocks
+
+    def _ambiguity(self, targets: Targets, undetermined: Floats) -> Floats:
+        """Bound how far each target could move, given the size of its undetermined part."""
+        estimate, extent = self._estimate, np.inf
+        # What the data leave open is no more than a step, if only step curves share it.
+        only_steps = not any(self._cones[term_index].parametric for term_index in targets.points)
+        if only_steps and not estimate.cov.lost.size:
+            steps = [np.abs(np.diff(curve)).max(initial=0) for curve in estimate.curves]
+            extent = max(steps, default=0.0)
+        return np.where(undetermined > 1e-6, extent * np.maximum(undetermined, 1e-6), 0.0)
+
+    def _chunk(self, targets: Targets, chords: Mapping[int, Chords]) -> Floats:
+        """Return the fields of `Spreads` as three rows."""
+        weights, in_blocks = self._weights(targets, chords)
         solved = self._projector.solve(weights)
         variances = np.einsum("ij,ij->j", solved, self._meat @ solved)
-        # What the data leave open is no more than a step, if only step curves share it.
-        left = np.abs(weights - self._gram @ solved).max(axis=0, initial=0)
-        bounded = not estimate.cov.lost.size and not any(cones[k].parametric for k in points)
-        steps = (np.abs(np.diff(curve)).max(initial=0) for curve in estimate.curves)
-        extent = max(steps, default=0.0) if bounded else np.inf
-        ambiguity = np.where(left > 1e-6, extent * np.maximum(left, 1e-6), 0.0)
+        undetermined = np.abs(weights - self._gram @ solved).max(axis=0, initial=0)
         # Two-way clustering can give a negative variance.
-        negative = (variances < 0) & (len(estimate.errors.groups) > 1)
-        excess = np.where(negative, np.nan, np.maximum(variances - own, 0))
-        return np.array([excess, own, ambiguity])
+        negative = (variances < 0) & (len(self._estimate.errors.groups) > 1)
+        excess = np.where(negative, np.nan, np.maximum(variances - in_blocks, 0))
+        return np.array([excess, in_blocks, self._ambiguity(targets, undetermined)])
 
-    def spreads(self, x: Floats, points: Mapping[int, Points]) -> Spreads:
-        """Return the spreads of `x @ coef` plus some centred curves, each at its points."""
-        estimate, none = self._estimate, np.zeros(len(x))
-        if estimate.errors.has_no_variance(estimate.reported.row_scores):
-            return Spreads(none + np.nan, none, none)
+    def spreads(self, targets: Targets, chords: Mapping[int, Chords]) -> Spreads:
+        """Return the targets' spreads, with `chords` in place of some splines' points."""
+        zeros = np.zeros(len(targets))
+        if not self._has_variance:
+            return Spreads(zeros + np.nan, zeros, zeros)
         if not self._projector.dense:
-            if any(estimate.fit.problem.cones[place].parametric for place in points):
+            if any(self._cones[term_index].parametric for term_index in targets.points):
                 raise ValueError(
-                    f"A band isn't available beside {self._projector.span.size:,} steps. Round "
-                    "the other terms' variables, or give those terms smooth=True too."
+                    f"This band isn't available beside {self._projector.span.size:,} steps. Use "
+                    "method='wald', or round the other terms' variables."
                 )
-            return Spreads(estimate.cov.errors_of(x) ** 2, none, none)
-        chunks = np.array_split(np.arange(len(x)), len(x) // _CHUNK + 1)
+            return Spreads(self._estimate.cov.errors_of(targets.x) ** 2, zeros, zeros)
         parts = [
-            self._chunk(x[rows], {place: at.take(rows) for place, at in points.items()})
-            for rows in chunks
+            self._chunk(targets.take(rows), {k: found.take(rows) for k, found in chords.items()})
+            for rows in np.array_split(np.arange(len(targets)), len(targets) // _CHUNK + 1)
         ]
         return Spreads(*np.hstack(parts))

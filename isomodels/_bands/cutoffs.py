@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from isomodels._bands.stretches import Arm
+from isomodels._bands.stretches import Place, StretchFit
 from isomodels._inference.hypothesis import two_sided
 from isomodels.distributions import banerjee_wellner
 
@@ -34,8 +34,8 @@ class Level:
         """The cutoff for a squared Wald statistic."""
         return two_sided(self.alpha, self.df) ** 2
 
-    def cutoffs(self, arm: Arm, lo: int, hi: int, share: float = 0.0) -> tuple[float, float]:
-        """Return the cutoffs for the lower and the upper limit at a place on an arm.
+    def cutoffs(self, stretch: StretchFit, place: Place, share: float = 0.0) -> tuple[float, float]:
+        """Return the cutoffs for the lower and the upper limit at a place on a stretch.
 
         D is the limit for a continuous variable and known coefficients. The cutoff moves towards
         chi-square's by the share of the block that is tied at the place, and by `share`: the part
@@ -44,10 +44,10 @@ class Level:
         if not self.adaptive:
             return self.d, self.d
         chi_square = float(special.chdtri(1, self.alpha))
-        regular = 1 - (1 - arm.tie_share(lo, hi)) * (1 - share)
+        regular = 1 - (1 - stretch.tie_share(place)) * (1 - share)
         cutoff = self.d + regular * (chi_square - self.d)
         cutoff *= self.wald / chi_square if chi_square else 1
-        lower, upper = arm.stretches(lo, hi)
+        lower, upper = stretch.end_factors(place)
         return cutoff * lower, cutoff * upper
 
 

@@ -9,7 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from isomodels._bands.cutoffs import Level, any_of
-from isomodels._bands.likelihood_ratio import Bands, PinnedPoint, Targets
+from isomodels._bands.likelihood_ratio import RatioBands
+from isomodels._bands.pinned import PinnedPoint
+from isomodels._bands.targets import Targets
 from isomodels._inference.hypothesis import Outcome
 from isomodels._types import Floats
 from isomodels.distributions import banerjee_wellner
@@ -38,25 +40,27 @@ def _matching(level: Level, spare: Callable[[Level], float]) -> Level:
 
 def _exact(point: PinnedPoint, value: float, level: Level) -> tuple[float, float]:
     statistic, side = point.statistic(value), int(value > point.value)
-    return statistic, _matching(level, lambda own: point.cutoffs(own)[side] - statistic).alpha
+    return statistic, _matching(level, lambda tried: point.cutoffs(tried)[side] - statistic).alpha
 
 
-def _inverted(bands: Bands, target: Targets, value: float, level: Level) -> tuple[float, float]:
+def _inverted(
+    bands: RatioBands, target: Targets, value: float, level: Level
+) -> tuple[float, float]:
     """Return the least quantile of D at which the interval holds the value, and its chance."""
     spreads = bands.spreads(target)
 
-    def spare(own: Level) -> float:
-        lower, upper = bands.combined(target, spreads, own)[0]
+    def spare(tried: Level) -> float:
+        lower, upper = bands.combined(target, spreads, tried)[0]
         return float(np.minimum(value - lower, upper - value))
 
     found = _matching(level, spare)
     return found.d, found.alpha
 
 
-def point_test(bands: Bands, targets: Targets, values: Floats, calibration: str) -> Outcome:
+def point_test(bands: RatioBands, targets: Targets, values: Floats, calibration: str) -> Outcome:
     """Test that the targets equal the values, by the most extreme of them."""
     level = bands.level(0.05, calibration)
-    if bands.refits(targets):
+    if bands.can_pin(targets):
         points = bands.pinned(targets, bands.spreads(targets))
         each = [_exact(point, values[row], level) for row, point in points]
     else:
@@ -65,9 +69,8 @@ def point_test(bands: Bands, targets: Targets, values: Floats, calibration: str)
     statistics, pvalues = np.array(each).T
     count = len(targets.distinct()[0].x)
     pvalue = any_of(pvalues.min(), count, independent=targets.along_one_curve)
-    for rival, chance in bands.rivals if level.adaptive else ():
-        if chance > pvalue:
-            pvalue = max(
-                pvalue, min(chance, point_test(rival, targets, values, calibration).pvalue)
-            )
+    for other, direction_pvalue in bands.other_directions if level.adaptive else ():
+        if direction_pvalue > pvalue:
+            other_pvalue = point_test(other, targets, values, calibration).pvalue
+            pvalue = max(pvalue, min(direction_pvalue, other_pvalue))
     return Outcome(statistics.max(), pvalue)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from isomodels._curves.ratios import as_ratios, check_exp
 from isomodels._design import Design, design_to_record
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
@@ -76,6 +77,10 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
             if name not in known:
                 takes = f"takes {', '.join(known)}" if known else "takes no options"
                 raise TypeError(f"Unexpected keyword {name!r}: method={method!r} {takes}.")
+
+    def _check_exp(self, exp: bool) -> None:
+        """Refuse `exp=True` where the coefficients' exponentials mean nothing."""
+        check_exp(exp, self._design.family)
 
     def _test(self, method: str, rows: Floats, options: Options) -> Test:
         return self._wald(rows) if method == "wald" else self._refitting_test(method, rows, options)
@@ -193,13 +198,18 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         test = wald if method == "wald" else self._refitting_test(method, rows, options)
         return Region(names, test, wald, alpha, METHOD_NAMES[method])
 
-    def tidy(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> pd.DataFrame:
+    def tidy(
+        self, alpha: float = 0.05, method: str = "wald", *, exp: bool = False, **options: Any
+    ) -> pd.DataFrame:
         """Return the table of coefficients as a frame.
 
         Parameters
         ----------
         alpha, method, **options
             As in `conf_int`. With "lr" or "el", the statistics and p-values are that test's too.
+        exp : bool
+            Whether to give the estimates and limits as ratios, such as odds ratios. The standard
+            errors stay on the link scale.
 
         Returns
         -------
@@ -214,13 +224,17 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         ['Intercept', 'weight']
         """
         self._check_options(method, options, self._METHODS)
+        self._check_exp(exp)
+        estimates = self._coefficients
         limits = self.conf_int(alpha, method, **options).to_numpy(float).T
+        if exp:
+            estimates, limits = as_ratios(estimates), as_ratios(limits)
         tests: Any = self._against_zero
         if method in ("lr", "el"):
             rows = np.eye(len(self._names))
             outcomes = [self._test(method, row[None], options)(np.zeros(1)) for row in rows]
             tests = [own.statistic for own in outcomes], [own.pvalue for own in outcomes]
-        columns = self._names, self._coefficients, self.bse.to_numpy(), *tests, *limits
+        columns = self._names, estimates, self.bse.to_numpy(), *tests, *limits
         return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
 
     def _summarise(self, content: Content, alpha: float, method: str, options: Options) -> Any:

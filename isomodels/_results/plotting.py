@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from isomodels._curves.curve import Curve, named_curves
+from isomodels._curves.mean import MeanCurve
+from isomodels._curves.views import EffectView, MeanView, View
 from isomodels._design import Design
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.hypothesis import unknown_name
-from isomodels._options import check_alpha, check_flag
-from isomodels._results.curve import Curve
+from isomodels._options import check_alpha, check_choice, check_flag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,22 @@ class Plots(ABC):
     def _plotted(self) -> tuple[Mapping[str, Curve], Estimate]:
         """The curves by name, and the fit whose residuals lie around them."""
 
+    def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
+        """Return the mean response along a curve, with the other variables at `at`."""
+        raise ValueError("This model has no mean to draw with the rest held fixed. Leave at= out.")
+
+    def _view(self, curve: Curve, which: str, at: Any, reference: Any, exp: bool) -> View:
+        if which == "linear" and at is not None:
+            raise ValueError("at= holds the other variables for which='mean'. Pass that too.")
+        if which == "mean" and (reference is not None or exp):
+            raise ValueError("reference= and exp= are for which='linear'. Leave them out.")
+        if which == "mean" and not (curve._on_response_scale and at is None):
+            return MeanView(self._mean_curve(curve, at))
+        curve._check_exp(exp)
+        if isinstance(reference, Mapping):
+            reference = reference.get(curve._term.name)
+        return EffectView(curve, reference, exp)
+
     def plot(
         self,
         ax: Any = None,
@@ -34,12 +51,17 @@ class Plots(ABC):
         alpha: float = 0.05,
         band: bool = True,
         residuals: bool = True,
+        which: str = "linear",
+        at: Any = None,
+        reference: Any = None,
+        exp: bool = False,
+        simultaneous: bool = False,
     ) -> Figure:
         """Draw a panel for each shape term, or for an index model's link.
 
-        A panel shows the curve with its pointwise confidence band, or says that it has no valid
-        one. An infinite end is dashed along the panel's edge. A surface is a map over its first
-        two variables, with any others at their medians.
+        A panel shows the curve with the confidence band of `Curve.band`, or says that it has no
+        valid one. An infinite end is dashed along the panel's edge. A surface is a map over its
+        first two variables, with any others at their medians.
 
         Parameters
         ----------
@@ -53,7 +75,19 @@ class Plots(ABC):
             Whether to draw the band, which takes most of the time.
         residuals : bool
             Whether to show the partial residuals, of at most 2,000 rows, in place of a rug.
-            Binomial and Poisson models always get the rug.
+            Models for counts and proportions always get the rug. Residuals so far out that they
+            would squash the curve are left out, and counted.
+        which : {"linear", "mean"}
+            Whether to draw each curve's effect on the link scale, or the mean response along it.
+        at : dict, optional
+            For the mean, values for the other variables. Those that it leaves out are held at
+            their medians and commonest levels.
+        reference : scalar or dict, optional
+            Measure each curve from its value here. A dict gives a value for each term by name.
+        exp : bool
+            Whether to draw ratios, such as odds ratios, on a log axis.
+        simultaneous : bool
+            Whether each band should hold its whole curve at once.
 
         Returns
         -------
@@ -66,21 +100,25 @@ class Plots(ABC):
         >>> res.plot().axes[0].get_ylabel()
         'Effect on mpg'
         """
+        from isomodels._curves.panels import Picture
         from isomodels._plots import plot_panels
-        from isomodels._results.panels import Picture
 
         check_alpha(alpha)
         check_flag("band", band)
         check_flag("residuals", residuals)
+        check_choice("which", which, ("linear", "mean"))
+        check_flag("simultaneous", simultaneous)
         curves = self._plotted[0]
         names = [terms] if isinstance(terms, str) else list(curves if terms is None else terms)
         if not names:
             raise ValueError("There is no shape term to plot. For residuals, use plot_diagnostics.")
-        for name in names:
-            if name not in curves:
-                raise unknown_name(name, list(curves), "shape term")
-        choices = self._design.endog_name, alpha if band else None, residuals
-        return plot_panels([Picture(curves[name], *choices).panel() for name in names], ax)
+        if isinstance(reference, Mapping):
+            named_curves(curves, reference)
+        views = [
+            self._view(curve, which, at, reference, exp) for curve in named_curves(curves, names)
+        ]
+        choices = self._design.endog_name, alpha if band else None, simultaneous, residuals
+        return plot_panels([Picture(view, *choices).panel() for view in views], ax)
 
     def plot_diagnostics(self, ax: Any = None) -> Figure:
         """Draw the residuals' mean and spread by the fit, their quantiles, and their sequence.

@@ -54,6 +54,11 @@ class Face(ABC):
         """The number of inequalities."""
         return len(self.slack(self.coef))
 
+    @property
+    def n_bends(self) -> int:
+        """The number of knots at which a broken line bends; 0 for any other kind of curve."""
+        return 0
+
     def slack_rows(self, chosen: Mask) -> Floats:
         """Return the chosen slacks as rows of a matrix."""
         return np.asarray(self.slack(np.eye(len(self.coef)))[chosen])

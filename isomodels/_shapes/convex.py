@@ -54,6 +54,10 @@ class Hinges(Face):
         bends = np.diff(slopes, axis=0)
         return np.concatenate([slopes[:1], bends]) if self.directed else bends
 
+    @property
+    def n_bends(self) -> int:
+        return int(np.count_nonzero(self.knots[:-1]))
+
     def moved(self, coef: Floats) -> Hinges:
         return replace(self, coef=coef)
 

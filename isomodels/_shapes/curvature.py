@@ -19,7 +19,8 @@ def _bending(name: str, *, convex: bool) -> Shape:
         increasing = None if spec.increasing[0] is None else bool(spec.increasing[0])
         return Convex.build(values, convex=convex, increasing=increasing)
 
-    return Shape(name, build, directions=(None, True, False), options=("smooth", "df"))
+    directions, options = (None, True, False), ("smooth", "df")
+    return Shape(name, build, directions, options, curvature=1 if convex else -1)
 
 
 CONVEX = _bending("convex", convex=True)

@@ -60,6 +60,10 @@ class Faces(Face):
     def slack(self, coef: Floats) -> Floats:
         return np.concatenate([part.slack(values) for part, values in self._paired(coef)])
 
+    @property
+    def n_bends(self) -> int:
+        return sum(part.n_bends for part in self.parts)
+
     def moved(self, coef: Floats) -> Faces:
         return Faces(tuple(part.moved(values) for part, values in self._paired(coef)))
 

@@ -33,3 +33,5 @@ class Shape:
     multivariate: bool = False
     # Whether the shape depends on how far apart values lie, so that mere levels won't do.
     needs_distances: bool = True
+    # 1 if its curves are convex and -1 if concave, which bounds them between observed values.
+    curvature: int = 0

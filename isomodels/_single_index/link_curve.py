@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
+from isomodels._curves.curve import Curve
 from isomodels._design import Rows
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import two_sided
 from isomodels._options import check_alpha, check_choice, check_flag
-from isomodels._results.curve import Curve
 from isomodels._results.prediction import in_place
 from isomodels._single_index.fitted import IndexFitted
 from isomodels._single_index.solver.link import block_centres
@@ -38,12 +38,25 @@ class LinkCurve(Curve):
 
     def __init__(self, curve: Curve, slack: float) -> None:
         # `curve` is the isotonic regression on the index, whose rounding error is `slack`.
-        super().__init__(curve._term, curve._bands, curve._place, curve._points, curve._level)
-        self._knots, self._slack = np.unique(curve._points.columns[0]), slack
+        super().__init__(curve._term, curve._bands, curve._term_index, curve._level)
+        self._knots, self._slack = np.unique(curve._support.points.columns[0]), slack
         self._mean = self._estimate.fit.problem.family.mean
 
     def _headings(self, response: str) -> tuple[str, str]:
         return "Link function", response
+
+    def _method(self, method: str | None) -> str:
+        if method == "wald":
+            raise ValueError(
+                "The link has no Wald intervals, contrasts or simultaneous band, since they would "
+                "leave out the error in the index. Use conf_int or get_prediction."
+            )
+        return super()._method(method)
+
+    def _check_exp(self, exp: bool) -> None:
+        check_flag("exp", exp)
+        if exp:
+            raise ValueError("The link is on the scale of the response already. Leave exp out.")
 
     def _snapped(self, points: Points) -> Points:
         """Put a fitted row's index back on its knot, lest rounding drop it to the step below."""

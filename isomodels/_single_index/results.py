@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isomodels._curves.values import INTERPOLATIONS
 from isomodels._inference.estimate import Estimate
 from isomodels._options import check_choice
-from isomodels._results.curve import INTERPOLATIONS
 from isomodels._results.layout import Content, number
 from isomodels._results.margins import Margins
 from isomodels._results.prediction import OUT_OF_BOUNDS, in_place
@@ -113,6 +113,10 @@ class SingleIndexResults(IndexTests):
     def resid(self) -> pd.Series[float]:
         """The response less `fittedvalues`."""
         return pd.Series(self._design.endog - self._fitted.fitted_values, self._design.index)
+
+    def _check_exp(self, exp: bool) -> None:
+        if exp:
+            raise ValueError("An index's coefficients are no log ratios. Leave exp out.")
 
     @cached_property
     def link_function(self) -> LinkCurve:

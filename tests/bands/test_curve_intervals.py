@@ -146,10 +146,15 @@ def test_each_side_of_a_peak_is_bounded_like_a_monotone_curve():
 @pytest.mark.parametrize(
     ("term", "fit", "options", "way_out"),
     [
-        ("convex(w)", {}, {}, "smooth=True"),
+        ("convex(w)", {}, {"method": "lr"}, "method='wald'"),
         ("iso(w, v)", {}, {}, "Additive terms"),
-        ("iso(w)", {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}, {}, "smooth=True"),
-        ("iso(w, smooth=True)", {}, {"method": "chernoff"}, "Wald band"),
+        (
+            "iso(w)",
+            {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}},
+            {"method": "lr"},
+            "method='wald'",
+        ),
+        ("iso(w, smooth=True)", {}, {"method": "chernoff"}, "method='lr' or method='wald'"),
         ("iso(w > 0)", {}, {"method": "chernoff"}, "method='lr'"),
     ],
 )

@@ -24,7 +24,6 @@ from isomodels._solver.sample import Sample
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints
 
-NULLS = ("flat", "linear", "shape")
 _NO_FREEDOM = "The test needs residual degrees of freedom, and the fit leaves none."
 
 

@@ -1,0 +1,143 @@
+"""The linear columns and every curve's fixed basis, as one matrix, and the fit on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isomodels._bands.support import Blend, Support
+from isomodels._bands.wald.hats import Hats, choose_hats
+from isomodels._bands.wald.unconstrained import BasisProblem
+from isomodels._bands.wald.variance import Variances, estimate_variances
+from isomodels._inference.estimate import Estimate
+from isomodels._linalg.bases import as_sparse
+from isomodels._linalg.hat_matrix import HatMatrix
+from isomodels._types import Floats, Ints, Mask
+
+# The covariance is a dense matrix, so the time grows as the cube of the number of coefficients.
+MOST_COEFFICIENTS = 3000
+
+
+@dataclass(frozen=True)
+class CurveBlock:
+    """One curve's part of a `BasisFit`."""
+
+    hats: Hats
+    columns: slice
+    # The mean of each hat function over the rows that the shape fit is centred on.
+    means: Floats
+    # For each knot, -1 or 1 if its rows all lie in a run of the least or the greatest possible
+    # response at an end of the curve, and otherwise 0. The data don't bound that side of it.
+    runs_off: Ints
+
+    def weights(self, blend: Blend) -> tuple[Floats, Mask]:
+        """Return the weights on the knots of some centred values, and the sides left open."""
+        weights = self.hats.weights(blend)
+        pulls = weights[:, self.runs_off != 0] * self.runs_off[self.runs_off != 0]
+        open_sides = np.column_stack([(pulls < 0).any(axis=1), (pulls > 0).any(axis=1)])
+        return weights - self.means, open_sides
+
+
+@dataclass(frozen=True)
+class BasisFit:
+    """The unconstrained estimate and its variances, from which every Wald interval is made."""
+
+    coef: Floats
+    variances: Variances
+    # The curves of one variable, under their terms' numbers.
+    blocks: dict[int, CurveBlock]
+    # The mean of each column that isn't one of the model's linear columns, and 0 for those.
+    means: Floats
+
+
+class FixedBasis:
+    """The matrix that stands in for a fitted model's columns and curves."""
+
+    def __init__(self, estimate: Estimate, supports: Sequence[Support]) -> None:
+        self.estimate = estimate
+        cones = estimate.fit.problem.cones
+        self.hats = {
+            term_index: choose_hats(estimate, support, term_index)
+            for term_index, support in enumerate(supports)
+            if not cones[term_index].multivariate
+        }
+
+    @property
+    def size(self) -> int:
+        """The number of linear columns and knots."""
+        return len(self.estimate.coef) + sum(len(hats.knots) for hats in self.hats.values())
+
+    @cached_property
+    def problem(self) -> BasisProblem:
+        """The loss over the basis's coefficients. A surface enters as a small spline basis."""
+        if self.size > MOST_COEFFICIENTS:
+            raise ValueError(
+                f"Wald intervals for curves need {self.size:,} coefficients in this model, and "
+                f"the limit is {MOST_COEFFICIENTS:,}. Merge some groups or levels, or fit the "
+                "groups apart with subset=."
+            )
+        problem = self.estimate.optimum.fit.problem
+        surfaces = [
+            as_sparse(cone.smooth_basis(problem.counts)).toarray()
+            for cone in problem.cones
+            if cone.multivariate
+        ]
+        x = np.hstack([problem.x, *surfaces]) if surfaces else problem.x
+        rows = [hats.at(hats.support.row_numbers) for hats in self.hats.values()]
+        return BasisProblem(problem, HatMatrix(x, rows), self.estimate.optimum.row_scores)
+
+    @property
+    def columns(self) -> dict[int, slice]:
+        """Where each curve's knots lie among the coefficients."""
+        return dict(zip(self.hats, self.problem.matrix.slices, strict=True))
+
+    @cached_property
+    def start(self) -> Floats:
+        """The shape fit as coefficients of the basis, with its infinite ends drawn in."""
+        estimate, start = self.estimate, np.zeros(self.problem.matrix.size)
+        start[: len(estimate.coef)] = estimate.coef
+        for term_index, hats in self.hats.items():
+            heights = estimate.curve(term_index, hats.support.observed.take(hats.knots))
+            finite = heights[np.isfinite(heights)]
+            start[self.columns[term_index]] = heights.clip(
+                finite.min(initial=0), finite.max(initial=0)
+            )
+        return start
+
+    def _at_bounds(self) -> Ints:
+        """Return -1 or 1 for a knot whose rows all have the least or greatest possible response."""
+        problem, matrix = self.problem.problem, self.problem.matrix
+        sides = np.zeros(matrix.size, dtype=np.intp)
+        for side, bound in (-1, problem.family.floor), (1, problem.family.ceiling):
+            if np.isfinite(bound):
+                sides[matrix.sums((problem.y != bound).astype(float)) == 0] = side
+        sides[: matrix.x.shape[1]] = 0
+        return sides
+
+    @cached_property
+    def fitted(self) -> BasisFit:
+        """The fit with no constraint."""
+        matrix, at_bounds = self.problem.matrix, self._at_bounds()
+        fit = self.problem.fit(self.start, separated=bool(at_bounds.any()))
+        shape_fit = self.estimate.fit
+        weight = shape_fit.finite_weight
+        weight = weight if weight.any() else shape_fit.problem.weight
+        means = matrix.sums(weight / weight.sum())
+        means[: len(self.estimate.coef)] = 0
+        blocks = {}
+        for term_index, columns in self.columns.items():
+            hats = self.hats[term_index]
+            runs_off = np.concatenate([_end_runs(at_bounds[columns][run]) for run in hats.runs])
+            blocks[term_index] = CurveBlock(hats, columns, means[columns], runs_off)
+        variances = estimate_variances(fit, matrix, self.estimate.errors)
+        return BasisFit(fit.coef, variances, blocks, means)
+
+
+def _end_runs(sides: Ints) -> Ints:
+    """Keep the entries that are part of an unbroken run from either end, and make the rest 0."""
+    from_first = np.logical_and.accumulate(sides == sides[0])
+    from_last = np.logical_and.accumulate(sides[::-1] == sides[-1])[::-1]
+    return np.asarray(sides * (from_first | from_last))

@@ -1,0 +1,186 @@
+"""The variance of any linear combination of an unconstrained fit's coefficients. It holds no rows.
+
+A point on a curve may rest on only a few rows or clusters, as it does in a tail. Their own
+residuals then say little about its variance, and a sandwich would be too small. So a robust
+variance is drawn towards that of a simple working model, the more the fewer they are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._bands.wald.unconstrained import Unconstrained
+from isomodels._inference.errors import Errors, cluster_sums, count_clusters
+from isomodels._inference.scores import product
+from isomodels._linalg.bases import Blocks, ratio, sum_onto
+from isomodels._linalg.hat_matrix import HatMatrix
+from isomodels._types import Floats, Ints, Mask
+
+# The working model's variance counts for as much as this many rows or clusters.
+_PRIOR_DF = 4.0
+# With dummies the sandwich is left as it is, unless it rests on fewer rows or clusters than this.
+_TOO_FEW = 2.5
+
+
+def _quadratic(rows: Floats, middle: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", rows @ middle, rows))
+
+
+@dataclass(frozen=True)
+class Thinness:
+    """What tells how many rows or clusters an estimate rests on, and allows for their fewness."""
+
+    # Takes a combination to its weights on the columns, with each curve's level in the constant.
+    to_weights: Floats
+    # The weighted sum of squares of each column.
+    squares: Floats
+    # For the rows, or for each set of clusters: the sum over them of the products of their shares
+    # in each pair of columns.
+    overlaps: tuple[Floats, ...]
+    # The covariance under equal variances.
+    independent: Floats
+    # For each set of clusters, what a unit variance of their shared errors adds to that, and an
+    # estimate of this variance, which is NaN where the basis absorbs the clusters.
+    shared: tuple[tuple[Floats, float], ...]
+
+    def effective_units(self, combinations: Floats) -> Floats:
+        """Return (sum of s)^2 / (sum of s^2), where s is each unit's part in a variance."""
+        parts = (combinations @ self.to_weights) ** 2 * self.squares
+        total = parts.sum(axis=1) ** 2
+        counts = [ratio(total, _quadratic(parts, overlap)) for overlap in self.overlaps]
+        return np.asarray(np.maximum(np.min(counts, axis=0), 1.0))
+
+    def working_variance(self, combinations: Floats) -> Floats:
+        """Return the variance if the rows of a cluster are all equally correlated."""
+        variance = independent = _quadratic(combinations, self.independent)
+        for unit_cov, size in self.shared:
+            added = _quadratic(combinations, unit_cov)
+            # A comparison within the clusters doesn't feel their shared errors, known or not.
+            is_felt = added > 1e-9 * independent * unit_cov.trace() / self.independent.trace()
+            variance = variance + np.where(is_felt, added * size, 0.0)
+        return variance
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The covariance of an unconstrained fit, with the degrees of freedom of its t references."""
+
+    cov: Floats
+    # The covariance that the model itself implies, at unit scale.
+    inverse: Floats
+    # Directions in which the coefficients aren't determined, as columns.
+    lost: Floats
+    # The degrees of freedom of the model's own tests, which are infinite for a normal reference.
+    df: float
+    # The most that an estimate resting on clusters may have; None to leave `df` as it is.
+    cluster_df: float | None
+    # Whether the user asked for normal references.
+    always_normal: bool
+    thinness: Thinness | None
+    # Why a variance would be NaN, as the end of a sentence.
+    why_missing: str
+
+    def is_lost(self, combinations: Floats) -> Mask:
+        """Mark the combinations that the data don't determine."""
+        sizes = np.abs(combinations).max(axis=1, initial=0)
+        return np.asarray(np.abs(combinations @ self.lost).max(axis=1, initial=0) > 1e-6 * sizes)
+
+    def of(self, combinations: Floats, *, dummies: bool) -> tuple[Floats, Floats]:
+        """Return each combination's variance and degrees of freedom; NaN if there is no variance.
+
+        `dummies` says that the curves in question have a knot at every value.
+        """
+        variance, df = _quadratic(combinations, self.cov), np.full(len(combinations), self.df)
+        if self.thinness is None:
+            return np.maximum(variance, 0.0), df
+        units = self.thinness.effective_units(combinations)
+        working = self.thinness.working_variance(combinations)
+        # Two-way clustering can give a negative variance.
+        variance = np.where(variance < -1e-9 * np.abs(working), np.nan, np.maximum(variance, 0.0))
+        # Fitting the estimate has used up one of its units.
+        pooled_df = units - 1 + _PRIOR_DF
+        pooled = (units * variance + _PRIOR_DF * working) / pooled_df
+        as_it_is = dummies & (units > _TOO_FEW)
+        if self.cluster_df is not None:
+            df = np.minimum(np.where(as_it_is, units, pooled_df), self.cluster_df)
+        elif not self.always_normal:
+            df = np.where(as_it_is, df, np.minimum(df, pooled_df))
+        return np.where(as_it_is, variance, pooled), df
+
+
+def _shared_errors(
+    fit: Unconstrained, columns: sparse.csr_array, codes: Ints
+) -> tuple[Floats, float]:
+    """Return one entry of `Thinness.shared`, by the method of moments."""
+    scores = fit.scores
+    clusters = Blocks(codes, count_clusters(codes))
+    weight, totals = sum_onto(clusters, scores.weight), sum_onto(clusters, scores.values)
+    sums = _weighted_cluster_sums(columns, scores.weight, codes)
+    unit_cov = fit.inverse @ product(sums, sums) @ fit.inverse
+    means = sparse.diags_array(ratio(np.ones(len(weight)), weight)) @ sums
+    df_between = len(weight) - np.sum(fit.inverse * product(sums, means))
+    if df_between < 0.5:
+        return unit_cov, np.nan
+    mean_square = totals @ ratio(totals, weight) / df_between
+    return unit_cov, float(max(mean_square - scores.scale, 0.0) / weight.mean())
+
+
+def _weighted_cluster_sums(columns: sparse.csr_array, weight: Floats, codes: Ints) -> Floats:
+    entries = columns.data * weight.repeat(np.diff(columns.indptr))
+    weighted = sparse.csr_array((entries, columns.indices, columns.indptr), columns.shape)
+    return cluster_sums(weighted, codes)  # type: ignore[no-any-return]
+
+
+def _thinness(fit: Unconstrained, matrix: HatMatrix, errors: Errors) -> Thinness:
+    scores, squares = fit.scores, fit.gram.diagonal()
+    to_weights, masses = fit.inverse.copy(), matrix.sums(scores.weight)
+    for block in matrix.slices:
+        level = to_weights[:, block] @ masses[block] / (masses[block].sum() or 1.0)
+        to_weights[:, block] -= level[:, None]
+        to_weights[:, 0] += level
+    squared, overlaps, shared = HatMatrix(matrix.x, matrix.hats, squared=True), [], []
+    for codes in errors.groups:
+        parts = _weighted_cluster_sums(squared.as_sparse(), scores.weight, codes)
+        overlaps.append(product(parts, parts))
+        shared.append(_shared_errors(fit, matrix.as_sparse(), codes))
+    if not errors.groups:
+        overlaps.append(squared.gram(scores.weight**2 / scores.counts))
+    to_shares = ratio(np.ones(len(squares)), squares)
+    shares = tuple(overlap * np.outer(to_shares, to_shares) for overlap in overlaps)
+    return Thinness(to_weights, squares, shares, scores.scale * fit.inverse, tuple(shared))
+
+
+def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) -> Variances:
+    """Work out the covariance of the kind that the user asked for."""
+    scores, inverse, thinness = fit.scores, fit.inverse, None
+    why_missing = (
+        "the clusters can't give their variance: a curve's values absorb the clusters, or a "
+        "two-way variance is negative. Use other clusters, or cov_type='HC1'."
+    )
+    if not fit.converged:
+        why_missing = "the fit without the shapes didn't converge. Use fewer terms."
+        cov = np.full(inverse.shape, np.nan)
+    elif errors.has_no_variance(scores):
+        why_missing = "the fit leaves no residuals from which to estimate a variance."
+        cov = np.full(inverse.shape, np.nan)
+    elif not errors.robust:
+        cov = scores.scale * inverse
+    else:
+        if errors.dependent or scores.score_residuals is not None:
+            meat = errors.meat(scores, matrix.as_sparse())
+        else:
+            meat = matrix.gram(errors.row_variances(scores))
+        cov = inverse @ meat @ inverse
+        thinness = _thinness(fit, matrix, errors) if matrix.hats else None
+    dropped = inverse.diagonal() == 0
+    lost = np.eye(len(inverse))[:, dropped] - inverse @ fit.gram[:, dropped]
+    lost /= np.abs(lost).max(axis=0, initial=0)
+    df = errors.reference_df(scores)
+    always_normal, cluster_df = errors.use_t is False, None
+    if errors.groups and errors.df_correction and not always_normal:
+        cluster_df = float(min(codes.max() for codes in errors.groups))
+    df = np.inf if df is None else df
+    return Variances(cov, inverse, lost, df, cluster_df, always_normal, thinness, why_missing)
