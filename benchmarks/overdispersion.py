@@ -52,16 +52,18 @@ def confounded(rng: np.random.Generator, family: str, n: int) -> Any:
     )
 
 
-def coverage_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
+def slope_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
     model = confounded(rng, family, n)
-    plain, debiased = model.fit(), model.fit(debias=True)
-    rising, flat = (plain.terms[name].contrast(-0.5, 0.5) for name in ("iso(w)", "iso(v)"))
     return {
-        "Wald": holds(plain.conf_int().loc["x"], SLOPE),
-        "Debiased Wald": holds(debiased.conf_int().loc["x"], SLOPE),
-        "Rising contrast": holds(rising[["lower", "upper"]], 1.4 * h2(0.5)),
-        "Flat contrast": holds(flat[["lower", "upper"]], 0),
+        "Wald": holds(model.fit().conf_int().loc["x"], SLOPE),
+        "Debiased Wald": holds(model.fit(debias=True).conf_int().loc["x"], SLOPE),
     }
+
+
+def contrast_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
+    curves = confounded(rng, family, n).fit().terms
+    rising, flat = (curve.contrast(-0.5, 0.5)[["lower", "upper"]] for curve in curves.values())
+    return {"Rising curve": holds(rising, 1.4 * h2(0.5)), "Flat curve": holds(flat, 0)}
 
 
 def alpha_run(rng: np.random.Generator, dispersion: str, n: int) -> dict[str, bool]:
@@ -85,9 +87,14 @@ def size_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
     }
 
 
-def coverage(study: Study) -> None:
-    """Coverage of 95% intervals for the slope, and for h(0.5) - h(-0.5)."""
-    study.rates(coverage_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
+def slopes(study: Study) -> None:
+    """Coverage of 95% intervals for the slope."""
+    study.rates(slope_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
+
+
+def contrasts(study: Study) -> None:
+    """Coverage of 95% intervals for h(0.5) - h(-0.5)."""
+    study.rates(contrast_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
 
 
 def alpha(study: Study) -> None:
@@ -136,4 +143,4 @@ def speed(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, coverage, alpha, size, speed)
+    main(__doc__, slopes, contrasts, alpha, size, speed)
