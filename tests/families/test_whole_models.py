@@ -20,6 +20,7 @@ SHAPES = [
     "iso(w, peak=0.5)",
     "convex(w)",
     "iso(w, smooth=True)",
+    "iso(w, smooth='auto')",
 ]
 COVARIANCES = [
     ("HC3", None),
@@ -58,6 +59,19 @@ def test_tests_bands_and_plots_agree_with_the_fit(fit):
     assert res.get_margeff().margeff[0] > 0
     assert res.plot().axes[0].get_xlabel() == "w"
     assert res.plot_diagnostics().axes
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_contrast_between_two_levels_is_the_coefficient_of_their_dummy(name):
+    data = overdispersed(name).assign(high=lambda frame: (frame.w > 0).astype(int))
+    options = {"dispersion": 0.7} if name == "negative_binomial" else {}
+    curved, dummy = (
+        im.isoreg(f"y ~ x1 + {term}", data, family=FAMILIES[name]).fit(**options)
+        for term in ("iso(high)", "high")
+    )
+    found = curved.terms["iso(high)"].contrast(0, 1).iloc[0]
+    assert_allclose([found.estimate, found.std_error], [dummy.params.high, dummy.bse.high], 1e-4)
+    assert curved.test_term("iso(high)", method="score").pvalue < 0.001
 
 
 def test_shrinking_draws_in_the_ends_and_keeps_alpha(fit):
