@@ -28,6 +28,7 @@ nav:
       - which-interval.md
       - overdispersion.md
       - reporting.md
+      - prediction.md
       - saving.md
       - parallel.md
       - coming-from.md

@@ -13,7 +13,7 @@ from PIL import Image
 import isomodels as im
 
 DOCS = Path(__file__).parent
-PAGES = ["formulas.md", "reporting.md"]
+PAGES = ["formulas.md", "reporting.md", "prediction.md"]
 BLOCK = re.compile(r"```python\n(.*?)```\s*(?:!\[[^]]*\]\((images/.+?)\))?", re.DOTALL)
 
 

@@ -39,7 +39,7 @@ MODELS = [
     "_additive",
     "_single_index",
 ]
-ORDER = [*SHARED, *MODELS, "_load", "__init__", "__main__"]
+ORDER = [*SHARED, *MODELS, "_load", "sklearn", "__init__", "__main__"]
 
 
 def read_modules(package):

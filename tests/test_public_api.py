@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import isomodels as im
+import isomodels.sklearn
 from isomodels._errors import has_readable_errors
 
 
@@ -21,6 +22,7 @@ def members():
         "im": im,
         "im.datasets": im.datasets,
         "im.distributions": im.distributions,
+        "im.sklearn": isomodels.sklearn,
         "chernoff": im.distributions.chernoff,
         "banerjee_wellner": im.distributions.banerjee_wellner,
         "IsoModel": res.model,
@@ -82,7 +84,7 @@ def test_the_demo_prints_the_summary():
 
 
 def test_importing_leaves_the_slow_libraries_for_later():
-    slow = ["statsmodels", "matplotlib", "joblib", "patsy", "scipy.stats"]
+    slow = ["statsmodels", "matplotlib", "joblib", "patsy", "scipy.stats", "sklearn"]
     code = f"import sys, isomodels; print([name for name in {slow} if name in sys.modules])"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "[]"

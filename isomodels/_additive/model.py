@@ -22,7 +22,7 @@ from isomodels._inference.dispersion import (
 )
 from isomodels._inference.errors import Errors, read_errors, restore_errors
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.identification import absorbed_columns
+from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import read_shrink
 from isomodels._messages import listed
@@ -279,9 +279,10 @@ class IsoModel(Model):
             return
         what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
         terms = listed([term.name for term in self._design.terms], spell=str)
-        raise ValueError(
+        raise AbsorbedError(
             f"The model is not identified: {what} itself has the shape of {terms}, which can "
-            "take over its effect. Drop it from the linear part."
+            "take over its effect. Drop it from the linear part.",
+            columns.tolist(),
         )
 
     def _restore(

@@ -61,7 +61,7 @@ class FitStatistics:
         return self._fitted.estimate.log_likelihood()
 
     @property
-    def _n_parameters(self) -> int:
+    def _n_parameters(self) -> float:
         """The parameters that the information criteria charge for. The scale isn't one."""
         dispersion = self._fitted.dispersion
         return self._fitted.estimate.reported.rank + bool(dispersion and dispersion.estimated)

@@ -7,6 +7,7 @@ combinations that survive need a fit of their own.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,14 @@ from isomodels._types import Floats, Ints
 _FEW_ROWS = 50_000
 # A column is absorbed when less than this share of its variance is left, as for collinearity.
 _ABSORBED = 1e-14
+
+
+class AbsorbedError(ValueError):
+    """The curves can take over the effect of some linear columns, whose indices are `columns`."""
+
+    def __init__(self, message: str, columns: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.columns = columns
 
 
 def _suspects(linear: Linearisation) -> Floats:

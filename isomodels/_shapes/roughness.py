@@ -18,14 +18,16 @@ def generous_knots(levels: Floats, at_level: Floats, n_pieces: int) -> Floats:
     monotone spline can pass through any monotone values.
     """
     if len(levels) <= n_pieces + 1:
-        return np.interp(np.arange(0.5, len(levels) - 1, 0.5), np.arange(len(levels)), levels)
+        half_ranks = np.arange(0.5, len(levels) - 1, 0.5)
+        return np.asarray(np.interp(half_ranks, np.arange(len(levels)), levels))
     # A value that many rows share, such as an income of zero, counts for one piece at most.
     for _ in range(_CAPPING_ROUNDS):
         if at_level.max() <= (cap := at_level.sum() / n_pieces):
             break
         at_level = np.minimum(at_level, cap)
     mid_ranks = at_level.cumsum() - at_level / 2
-    return np.interp(np.linspace(*mid_ranks[[0, -1]], n_pieces + 1)[1:-1], mid_ranks, levels)
+    even_ranks = np.linspace(mid_ranks[0], mid_ranks[-1], n_pieces + 1)[1:-1]
+    return np.asarray(np.interp(even_ranks, mid_ranks, levels))
 
 
 def roughness_root(knots: Floats, degree: int) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose
+from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, sum_onto
 from isomodels._linalg.ordering import distinct, position
 from isomodels._shapes.base import Cone, Face, Range
 from isomodels._shapes.chain import Chain
@@ -56,7 +56,8 @@ def _layout(
         levels, codes = distinct(at)
         if len(levels) > 2:
             n_pieces = (N_SPLINES if spec.df is None else spec.df + 1) - degree + has_peak
-            return degree, generous_knots(levels, np.bincount(codes, counts), n_pieces)
+            at_level = sum_onto(Blocks(codes, len(levels)), counts)
+            return degree, generous_knots(levels, at_level, n_pieces)
     levels = np.unique(at)
     df = min(spec.df or default_df(counts.sum()), len(levels) - 1)
     if has_peak:
