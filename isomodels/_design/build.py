@@ -81,6 +81,10 @@ def design_from_table(
 ) -> Design:
     """Collect a parsed formula's inputs, and compute its design."""
     check_choice("missing", missing, ("drop", "raise"))
+    if formula.effects:
+        raise ValueError("Effects cannot be absorbed after '|' yet. Write C(g) for fixed effects.")
+    if formula.endogenous:
+        raise ValueError("Instruments, written 'p ~ z', cannot be used yet.")
     for call in formula.shapes:
         check_keywords(call)
     rows = table.select(subset)

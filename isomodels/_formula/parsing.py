@@ -14,8 +14,9 @@ from typing import Any
 
 from isomodels._formula import library, quoting
 from isomodels._formula.library import Expansion, RawFactor, RawTerm
+from isomodels._formula.parts import split_outside_brackets, split_parts
 from isomodels._formula.shape_calls import calls_a_shape, read_shape_call
-from isomodels._formula.syntax import Expression, Formula, Product, ShapeCall
+from isomodels._formula.syntax import EffectCall, Expression, Formula, Product, ShapeCall
 from isomodels._messages import quote, shorten, shown
 
 # The room that a message gives to the formula, and to another library's reason.
@@ -65,25 +66,93 @@ def _parse(text: str, columns: tuple[str, ...], attributes: tuple[str, ...]) -> 
 
 def _from_text(recipe: dict[str, Any]) -> Formula:
     text, attributes = recipe["text"], recipe.get("attributes", ())
-    expansion = _expand(quoting.mask(text), text, recipe["columns"])
-    if expansion.has_parts:
-        raise ValueError(
-            f"The formula {_quoted(text)} has parts split by '|', which have no meaning here. "
-            "Write C(g) for fixed effects, or iso(w, by=g) for a curve in each group."
-        )
+    parts = split_parts(quoting.mask(text))
+    expansion = _expand(parts.model, text, recipe["columns"])
     if not expansion.left or expansion.right is None:
         raise ValueError(f"The formula {_quoted(text)} needs a response, as in 'y ~ x + iso(w)'.")
     response = _read_response(_product(term, attributes) for term in expansion.left)
-    right = _without_response_from_dot(expansion.right, response)
+    effects = _read_effects(parts.effects, text, attributes)
+    endogenous = _read_stage(parts.endogenous, text, attributes)
+    instruments = _read_stage(parts.instruments, text, attributes)
+    taken = [*response, *(variable for call in effects for variable in call.variables)]
+    taken += [factor for product in (*endogenous, *instruments) for factor in product.factors]
+    right = _without_taken_from_dot(expansion.right, taken)
     linear, shapes = _sort_terms(_product(term, attributes) for term in right)
+    _check_exogenous(linear, endogenous)
     idle_powers = tuple((quoting.unmask(code), power) for code, power in expansion.idle_powers)
-    return Formula(recipe, response, linear, shapes, idle_powers=idle_powers)
+    linear += endogenous
+    return Formula(recipe, response, linear, shapes, idle_powers, effects, endogenous, instruments)
+
+
+def _terms_of_part(masked: str, text: str, attributes: Collection[str]) -> list[Product]:
+    """Return the terms of a part other than the model itself, with no intercept."""
+    terms = _expand(f"_ ~ {masked}", text, ()).right or []
+    products = [_product(term, attributes) for term in terms]
+    return [product for product in products if product.factors]
+
+
+def _read_effects(
+    masked: str | None, text: str, attributes: Collection[str]
+) -> tuple[EffectCall, ...]:
+    if masked is None:
+        return ()
+    effects: dict[frozenset[str], EffectCall] = {}
+    for written in split_outside_brackets(masked, "+"):
+        pieces = split_outside_brackets(written, "^")
+        variables = [_read_effect_variable(piece, text, attributes) for piece in pieces]
+        distinct = {variable.text: variable for variable in variables}
+        effects.setdefault(frozenset(distinct), EffectCall(tuple(distinct.values())))
+    return tuple(effects.values())
+
+
+def _read_effect_variable(masked: str, text: str, attributes: Collection[str]) -> Expression:
+    written = shorten(repr(quoting.unmask(masked).strip()), _QUOTED_LENGTH)
+    is_single = masked.strip() and len(split_outside_brackets(masked, "-")) == 1
+    terms = _terms_of_part(masked, text, attributes) if is_single else []
+    if len(terms) != 1 or len(terms[0].factors) != 1 or terms[0].scale != 1:
+        raise ValueError(
+            f"Cannot absorb {written}. After '|', list variables joined by '+', and write a^b for "
+            "an effect of each pair of levels, as in 'y ~ x | firm + state^year'."
+        )
+    (variable,) = terms[0].factors
+    if calls_a_shape(variable):
+        raise ValueError(f"The shape term {written} belongs before '|'.")
+    return variable
+
+
+def _read_stage(masked: str | None, text: str, attributes: Collection[str]) -> tuple[Product, ...]:
+    """Return the terms on one side of ``p ~ z``."""
+    if masked is None:
+        return ()
+    linear, shapes = _sort_terms(_terms_of_part(masked, text, attributes))
+    if shapes:
+        raise ValueError(
+            f"The shape term {shapes[0].name} can be neither endogenous nor an instrument. Its "
+            "variable must be exogenous: move the term out of 'p ~ z', or make it linear."
+        )
+    if not linear:
+        raise ValueError("Each side of 'p ~ z' needs a variable, as in 'y ~ x + [p ~ z]'.")
+    return linear
+
+
+def _check_exogenous(linear: Iterable[Product], endogenous: Iterable[Product]) -> None:
+    exogenous = {_key(product) for product in linear}
+    for product in endogenous:
+        if _key(product) in exogenous:
+            raise ValueError(
+                f"{product.name!r} is both exogenous and endogenous. Keep it on the left of "
+                "'p ~ z' alone, and it gets its coefficient from there."
+            )
+
+
+def _key(product: Product) -> frozenset[str]:
+    return frozenset(factor.text for factor in product.factors)
 
 
 def _expand(masked: str, text: str, columns: Sequence[str]) -> Expansion:
     """Multiply out the operators in some masked text. Errors quote the formula, `text`."""
     try:
-        return library.expand(masked, [quoting.mask_name(name) for name in columns])
+        expansion = library.expand(masked, [quoting.mask_name(name) for name in columns])
     except library.TooManyTermsError:
         raise ValueError(
             f"The linear part is too large: the formula {_quoted(text)} multiplies out to more "
@@ -92,6 +161,13 @@ def _expand(masked: str, text: str, columns: Sequence[str]) -> Expansion:
         ) from None
     except Exception as error:  # noqa: BLE001 - formulaic lets many kinds through
         raise _unreadable(text, error) from None
+    if expansion.has_parts:
+        raise ValueError(
+            f"The formula {_quoted(text)} has a '|' inside brackets. Put absorbed effects last, as "
+            "in 'y ~ x | firm', or write I(a | b) for 'a or b', or iso(w, by=g) for a curve in "
+            "each group."
+        )
+    return expansion
 
 
 def _product(term: RawTerm, attributes: Collection[str]) -> Product:
@@ -131,11 +207,9 @@ def _read_response(products: Iterable[Product]) -> tuple[Expression, ...]:
     return tuple(parts)
 
 
-def _without_response_from_dot(
-    terms: Iterable[RawTerm], response: Iterable[Expression]
-) -> list[RawTerm]:
-    """Leave out the columns that "." brought in, although the response is made of them."""
-    explained = {node.id for part in response for node in quoting.name_nodes(part.tree)}
+def _without_taken_from_dot(terms: Iterable[RawTerm], taken: Iterable[Expression]) -> list[RawTerm]:
+    """Leave out the columns that "." brought in, although they have another role."""
+    explained = {node.id for part in taken for node in quoting.name_nodes(part.tree)}
     return [
         term
         for term in terms
@@ -149,7 +223,7 @@ def _sort_terms(products: Iterable[Product]) -> tuple[tuple[Product, ...], tuple
     shapes: dict[str, ShapeCall] = {}
     for product in products:
         if not any(calls_a_shape(factor) for factor in product.factors):
-            linear.setdefault(frozenset(factor.text for factor in product.factors), product)
+            linear.setdefault(_key(product), product)
             continue
         call = read_shape_call(product)
         if call.name in shapes:

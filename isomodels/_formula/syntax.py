@@ -55,6 +55,18 @@ class ShapeCall:
 
 
 @dataclass(frozen=True)
+class EffectCall:
+    """A set of absorbed effects: one for each level of a variable, or each pair of levels."""
+
+    variables: tuple[Expression, ...]
+
+    @property
+    def name(self) -> str:
+        """The set as it is written, such as ``state^year``."""
+        return "^".join(variable.text for variable in self.variables)
+
+
+@dataclass(frozen=True)
 class Formula:
     """A parsed formula.
 
@@ -67,18 +79,24 @@ class Formula:
     shapes: tuple[ShapeCall, ...]
     # The terms that are multiplied by themselves, as in x**2, which leaves them as they were.
     idle_powers: tuple[tuple[str, int], ...] = ()
+    effects: tuple[EffectCall, ...] = ()
+    # The endogenous terms are also the last of the linear terms. The instruments are not there.
+    endogenous: tuple[Product, ...] = ()
+    instruments: tuple[Product, ...] = ()
 
     @property
     def predictors(self) -> list[Expression]:
         """The distinct expressions that a prediction needs."""
         factors = [factor for product in self.linear for factor in product.factors]
         factors += [variable for call in self.shapes for variable in call.inputs]
+        factors += [variable for call in self.effects for variable in call.variables]
         return _distinct(factors)
 
     @property
     def expressions(self) -> list[Expression]:
         """The distinct expressions that a fit needs. A row that lacks any of them is dropped."""
-        return _distinct([*self.response, *self.predictors])
+        instruments = [factor for product in self.instruments for factor in product.factors]
+        return _distinct([*self.response, *self.predictors, *instruments])
 
 
 def _distinct(expressions: list[Expression]) -> list[Expression]:
