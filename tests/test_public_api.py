@@ -32,6 +32,8 @@ def members():
         "prediction": res.get_prediction(cars[:1]),
         "region": res.conf_region(["weight"]),
         "margins": res.get_margeff(),
+        "influence": res.get_influence(),
+        "model_data": res.model.data,
         "test": res.lr_test("weight = 0"),
         "index_results": index,
         "link_function": index.link_function,

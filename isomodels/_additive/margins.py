@@ -1,91 +1,170 @@
-"""Average marginal effects of the linear columns, with the delta method through the curves too."""
+"""Marginal effects of the linear part, with the delta method through the curves too."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-from scipy import linalg
 
 from isomodels._additive.fitted import Fitted
-from isomodels._design import Design
-from isomodels._design.slopes import column_slopes, variables_in_several_columns
+from isomodels._families.base import Family
 from isomodels._inference.covariance import Influence, sandwich
-from isomodels._inference.estimate import Estimate
 from isomodels._messages import listed
 from isomodels._types import Floats
 from isomodels._warn import warn
 
+# Stands in for an infinite predictor: the mean is then at the end of its range, to rounding.
+_FAR = 37.0
 
-def marginal_effects(estimate: Estimate, rows: Floats) -> tuple[Floats, Floats]:
-    """Return `rows @ coef` times the mean's average slope, and the covariance of that."""
-    linear, influence = estimate.optimum, estimate.influence
-    slopes, bends = _mean_slopes(estimate)
-    average, changes, values = slopes.sum(), slopes * bends, rows @ estimate.coef
-    # One more estimate joins the coefficients: the average slope, with them held fixed.
-    extended = Influence(
-        np.column_stack([influence.rows, linear.through_blocks(changes)]),
-        linalg.block_diag(influence.mix, 1.0),
-        np.vstack([influence.lost, np.zeros((1, influence.lost.shape[1]))]),
-    )
-    direct = average * rows + np.outer(values, changes @ linear.x_blocks)
-    joint = sandwich(linear.row_scores, estimate.errors, extended)
-    cov = joint.of(np.column_stack([direct, values]))
+
+@dataclass(frozen=True)
+class Effect:
+    """An effect on each of some rows, and the derivatives of its average over them."""
+
+    values: Floats
+    # With respect to the solver's coefficients, with each row's predictor held.
+    by_coef: Floats
+    # With respect to each row's predictor.
+    by_eta: Floats
+
+
+@dataclass(frozen=True)
+class Place:
+    """The rows at which effects are taken: the fitted ones, or a single typical one."""
+
+    exog: Floats
+    eta: Floats
+    shares: Floats
+    family: Family
+    coef: Floats
+    # Whether the effects are on the log of the mean.
+    in_logs: bool
+    # The solver's columns of a single typical row; None for the fitted rows.
+    typical: Floats | None = None
+
+    def _outcome(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the mean or its log, and the first two derivatives of that."""
+        finite = np.isfinite(eta)
+        eta = np.where(finite, eta, np.copysign(_FAR, eta))
+        mean = self.family.mean(eta)
+        slope, bend = self.family.mean_slopes(eta)
+        if not self.in_logs:
+            return mean, slope * finite, slope * bend * finite
+        # A mean that isn't positive has no log. Nor has a probit's log a slope at minus infinity.
+        mean = np.where(mean > 0, mean, np.nan)
+        relative = slope / mean
+        relative[~finite & (relative > 2)] = np.nan
+        return np.log(mean), relative, relative * (bend - relative) * finite
+
+    @cached_property
+    def _derivatives(self) -> tuple[Floats, Floats]:
+        return self._outcome(self.eta)[1:]
+
+    def slope(self, rows: Floats, moves: Floats) -> Effect:
+        """Return the derivative along a change of `moves` in the columns of `rows @ coef`."""
+        first, second = self._derivatives
+        moves = np.broadcast_to(moves, (len(first), len(rows)))
+        change = moves @ (rows @ self.coef)
+        by_coef = (self.shares * first) @ moves @ rows
+        return Effect(first * change, by_coef, self.shares * second * change)
+
+    def switch(self, row: Floats, values: Floats) -> Effect:
+        """Return the change as a column, whose coefficient is `row @ coef`, goes from 0 to 1."""
+        coefficient = row @ self.coef
+        on, on_slope, _ = self._outcome(self.eta + (1 - values) * coefficient)
+        off, off_slope, _ = self._outcome(self.eta - values * coefficient)
+        change = on - off
+        if self.in_logs:
+            # At an infinite end the log is a straight line.
+            change = np.where(np.isfinite(self.eta), change, on_slope * coefficient)
+        by_coefficient = self.shares @ (on_slope * (1 - values) + off_slope * values)
+        return Effect(change, by_coefficient * row, self.shares * (on_slope - off_slope))
+
+    def unknown(self) -> Effect:
+        """Return an effect that isn't defined."""
+        return Effect(np.full(len(self.eta), np.nan), 0 * self.coef, np.zeros(len(self.eta)))
+
+
+def _medians(exog: Floats, counts: Floats) -> Floats:
+    """Return the columns' medians, as if each row were repeated by its count."""
+    medians, half = np.empty(exog.shape[1]), counts.sum() / 2
+    for column, values in enumerate(exog.T):
+        order = values.argsort()
+        reached = counts[order].cumsum()
+        middle = [reached.searchsorted(half, "left"), reached.searchsorted(half, "right")]
+        medians[column] = values[order[middle]].mean()
+    return medians
+
+
+def place_of(fitted: Fitted, at: str, *, in_logs: bool) -> Place:
+    """Return the rows that `get_margeff(at=)` names."""
+    fit, coef, coordinates = fitted.estimate.fit, fitted.estimate.coef, fitted.coordinates
+    exog, counts = fitted.design.exog[fitted.live], fit.problem.observations
+    shares, family = counts / counts.sum(), fit.problem.family
+    if at in ("overall", "all"):
+        return Place(exog, fit.eta, shares, family, coef, in_logs)
+    point = _medians(exog, counts) if at == "median" else shares @ exog
+    if at == "zero":
+        point[coordinates.spreads > 0] = 0
+    # The curves are centred, so at their averages they add only a level that they carry.
+    typical = point @ coordinates.to_params
+    if coordinates.level is not None:
+        typical += coordinates.level
+    eta = np.array([typical @ coef + shares @ fit.problem.offset])
+    return Place(point[None], eta, np.ones(1), family, coef, in_logs, typical)
+
+
+def _influence(fitted: Fitted, place: Place, effect: Effect) -> Floats:
+    """Return the weight of each row's score in the error of an effect's average."""
+    linear, influence = fitted.estimate.optimum, fitted.estimate.influence
+    by_coef, through_curves = effect.by_coef, np.zeros(1)
+    if place.typical is not None:
+        by_coef = by_coef + effect.by_eta[0] * place.typical
+    elif effect.by_eta.any():
+        by_coef = by_coef + effect.by_eta @ linear.x_blocks
+        through_curves = linear.through_blocks(effect.by_eta)
+    return np.asarray(influence.rows @ (influence.mix @ by_coef) + through_curves)
+
+
+def estimates_of(
+    fitted: Fitted, place: Place, effects: Iterable[tuple[str, Effect]], *, each_row: bool
+) -> tuple[list[str], Floats, Floats | None]:
+    """Return the names, averages and covariance of some effects; or each row's, and None."""
+    estimate, n_rows = fitted.estimate, len(fitted.sample.y)
     # A coefficient that ran off to infinity has no effect that could be stated.
-    return np.where(estimate.cov.undetermined(rows), np.nan, average * values), cov
-
-
-def effects_by_variable(fitted: Fitted) -> tuple[list[str], Floats, Floats]:
-    """Return the variables of the linear part, their average marginal effects and covariance."""
-    estimate, to_params = fitted.estimate, fitted.coordinates.to_params
-    linear, influence = estimate.optimum, estimate.influence
-    slopes, bends = _mean_slopes(estimate)
-    names, averages, changes, undefined = [], [], [], []
-    for name, columns in column_slopes(fitted.design):
+    adrift = place.typical is not None and estimate.cov.undetermined(place.typical[None])[0]
+    names, values, columns, without_log = [], [], [], []
+    for name, effect in effects:
+        if np.isnan(effect.by_coef).any():
+            without_log.append(name)
+        known = not (adrift or estimate.cov.undetermined(effect.by_coef[None])[0])
+        each = effect.values if known else np.full(len(place.eta), np.nan)
         names.append(name)
-        undefined.append(columns is None)
-        derivatives = np.zeros(fitted.design.exog.shape) if columns is None else columns
-        derivatives = derivatives[fitted.live]
-        # The effect is `average @ coef`, and it moves with each row's eta by `change`.
-        averages.append(slopes @ derivatives @ to_params)
-        changes.append(slopes * bends * (derivatives @ (to_params @ estimate.coef)))
-    if not names:
-        return [], np.empty(0), np.empty((0, 0))
-    rows, count = np.array(averages), len(names)
-    # One more estimate for each variable: its effect, with the coefficients held fixed.
-    extended = Influence(
-        np.column_stack([influence.rows, *map(linear.through_blocks, changes)]),
-        linalg.block_diag(influence.mix, np.eye(count)),
-        np.vstack([influence.lost, np.zeros((count, influence.lost.shape[1]))]),
-    )
-    direct = rows + np.array(changes) @ linear.x_blocks
-    joint = sandwich(linear.row_scores, estimate.errors, extended)
-    cov = joint.of(np.column_stack([direct, np.eye(count)]))
-    unknown = np.array(undefined)
-    cov[unknown, :] = cov[:, unknown] = np.nan
-    if unknown.any():
+        values.append(each if each_row else place.shares @ each)
+        if not each_row:
+            defined = not np.isnan(values[-1])
+            columns.append(_influence(fitted, place, effect) if defined else np.zeros(n_rows))
+    if without_log:
         warn(
-            f"The marginal effect of {listed(np.array(names)[unknown].tolist())} is NaN, because "
-            "it is also in a shape term, or in a term that reads other rows. Compare predictions "
-            "at two of its values instead.",
+            f"The effect of {listed(without_log)} on the log of the mean is NaN, because some "
+            "fitted means aren't positive. Use method='dydx' or 'dyex'.",
             "EstimationWarning",
         )
-    unknown |= estimate.cov.undetermined(rows)
-    return names, np.where(unknown, np.nan, rows @ estimate.coef), cov
-
-
-def warn_of_shared_variables(design: Design) -> None:
-    """Warn if some columns' effects can't be read as those of their variables."""
-    if shared := variables_in_several_columns(design):
-        warn(
-            f"More than one column or term of the model holds {listed(shared)}. Each effect here "
-            "moves one column and holds the others fixed, so none is the variable's whole effect. "
-            "For that, use get_margeff(by='variable').",
-            "SpecificationWarning",
-        )
-
-
-def _mean_slopes(estimate: Estimate) -> tuple[Floats, Floats]:
-    """Return each row's part in the mean's average slope, and that slope's relative change."""
-    fit = estimate.fit
-    shares = fit.problem.observations
-    slopes, bends = fit.problem.family.mean_slopes(fit.finite_eta)
-    return slopes * fit.finite * shares / shares.sum(), bends
+    if each_row:
+        return names, np.reshape(values, (len(names), n_rows)).T, None
+    averages, identity = np.array(values, dtype=float), np.eye(len(names))
+    rows = np.reshape(columns, (len(names), n_rows)).T
+    influence = Influence(rows, identity, lost=identity[:, np.isnan(averages)])
+    cov = sandwich(estimate.optimum.row_scores, estimate.errors, influence)
+    # The fit has warned already if a coefficient lacks an error.
+    if not np.isnan(estimate.cov.errors_of(fitted.coordinates.to_params)).any():
+        for flawed, cause in (
+            (cov.vanishing(identity), estimate.errors.why_zero),
+            (cov.negative(identity), estimate.errors.why_negative),
+        ):
+            if flawed.any():
+                which = listed(np.array(names)[flawed].tolist())
+                warn(f"The effect of {which} has no standard error. {cause}", "EstimationWarning")
+    return names, averages, cov.of(identity)

@@ -78,7 +78,7 @@ def wrong_dispersion(fitted: Fitted) -> list[str]:
     """Return a note if the errors rest on a variance that the family fixes, and it is far off."""
     estimate = fitted.estimate
     linear, problem = estimate.optimum, estimate.optimum.fit.problem
-    if estimate.errors.robust or linear.df_scale is not None:
+    if estimate.errors.robust or not problem.family.unit_scale:
         return []
     if fitted.dispersion and fitted.dispersion.estimated:
         return []

@@ -13,6 +13,7 @@ from isomodels._additive.fitted import Fitted
 from isomodels._additive.results import IsoResults
 from isomodels._additive.troubles import troubles
 from isomodels._design import Design, build_design, design_from_arrays
+from isomodels._families.scale import with_scale
 from isomodels._formula.scope import capture_context
 from isomodels._inference.dispersion import (
     Choice,
@@ -20,7 +21,7 @@ from isomodels._inference.dispersion import (
     solve_with_dispersion,
     with_dispersion,
 )
-from isomodels._inference.errors import Errors, read_errors, restore_errors
+from isomodels._inference.errors import Errors, read_errors, restore_errors, with_reference
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._inference.linearisation import Linearisation
@@ -28,13 +29,14 @@ from isomodels._inference.shrinkage import read_shrink
 from isomodels._messages import listed
 from isomodels._options import check_count, check_flag
 from isomodels._results.model import Model
+from isomodels._results.model_data import HoldsData
 from isomodels._solver.problem import Cones, Problem
 from isomodels._solver.sample import Sample
 from isomodels._types import Ints
 from isomodels._warn import warn
 
 
-class IsoModel(Model):
+class IsoModel(Model, HoldsData):
     """A regression with linear columns and monotone terms, given as arrays.
 
     For a formula, use `isoreg`.
@@ -193,6 +195,8 @@ class IsoModel(Model):
         debias: bool = False,
         shrink: bool | float = False,
         dispersion: str | float | None = None,
+        use_t: bool | None = None,
+        scale: str | float | None = None,
         tol: float | None = None,
         maxiter: int | None = None,
     ) -> IsoResults:
@@ -215,6 +219,13 @@ class IsoModel(Model):
             How a negative binomial's alpha is chosen: by maximum likelihood, with Cox and Reid's
             adjustment for the parameters fitted, or as this number. The default is "adjusted"
             if the model has a shape term, and otherwise "ml".
+        use_t : bool, optional
+            Whether Wald tests use t and F, rather than the normal and chi-square. By default they
+            do in a family whose scale is estimated.
+        scale : {"X2", "dev"} or float, optional
+            How the scale is found: from Pearson's statistic or the deviance, over `df_resid`, or
+            as this number. A Poisson or binomial model then becomes its quasi family, which has
+            no likelihood.
         tol : float, optional
             The largest `kkt_violation` that counts as converged.
         maxiter : int, optional
@@ -232,6 +243,7 @@ class IsoModel(Model):
         True
         """
         errors = read_errors(cov_type, cov_kwds, self._design, self._live)
+        errors = with_reference(errors, use_t, self._design.family, scale)
         check_flag("debias", debias)
         limits: dict[str, Any] = {}
         if tol is not None:
@@ -243,7 +255,7 @@ class IsoModel(Model):
             limits["maxiter"] = int(maxiter)
         design = self._design
         choice = read_dispersion(dispersion, design.family, has_curves=bool(design.terms))
-        fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink), choice)
+        fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink), choice, scale)
         for message, category in troubles(fitted):
             warn(message, category)
         return IsoResults(self, fitted)
@@ -255,9 +267,11 @@ class IsoModel(Model):
         limits: dict[str, Any],
         shrink: float,
         dispersion: Choice,
+        scale: str | float | None,
     ) -> Fitted:
-        options = [self._cones(place) for place in range(len(self._design.terms))]
-        problem = replace(self._sample.problem(options), **limits)
+        options = [self._cones(term_index) for term_index in range(len(self._design.terms))]
+        family = with_scale(self._sample.family, scale)
+        problem = replace(self._sample.problem(options), family=family, **limits)
         fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
         linear = Linearisation(fit)
         self._check_identified(linear.fit.problem, linear)
@@ -266,11 +280,11 @@ class IsoModel(Model):
         sample = replace(self._sample, family=estimate.fit.problem.family)
         return Fitted(self._design, self._live, sample, self._coordinates, estimate, limits, alpha)
 
-    def _cones(self, place: int) -> Cones:
+    def _cones(self, term_index: int) -> Cones:
         try:
-            return self._sample.options(place)
+            return self._sample.options(term_index)
         except ValueError as error:
-            raise ValueError(f"Can't fit {self._design.terms[place].name}: {error}") from None
+            raise ValueError(f"Can't fit {self._design.terms[term_index].name}: {error}") from None
 
     def _check_identified(self, problem: Problem, linear: Linearisation | None = None) -> None:
         exog = self._design.exog[self._live]
@@ -295,7 +309,9 @@ class IsoModel(Model):
                 "clusters don't line up with them. Fit the model again from the data."
             )
         shrink, dispersion = meta.get("shrink", 0.0), meta.get("dispersion")
-        fitted = self._solve(errors, meta["debias"], dict(meta["limits"]), shrink, dispersion)
+        fitted = self._solve(
+            errors, meta["debias"], dict(meta["limits"]), shrink, dispersion, meta.get("scale")
+        )
         return IsoResults(self, fitted)
 
 

@@ -20,7 +20,7 @@ from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
 from isomodels._options import as_floats, check_alpha, check_choice, check_flag
-from isomodels._results.prediction import in_place
+from isomodels._results.prediction import in_place, observation_weights
 from isomodels._types import Floats, Mask
 
 
@@ -36,14 +36,30 @@ class Prediction(ReadableErrors):
     """
 
     def __init__(
-        self, fitted: Fitted, bands: Bands, curves: Mapping[str, Curve], rows: Rows, own: bool
+        self,
+        fitted: Fitted,
+        bands: Bands,
+        curves: Mapping[str, Curve],
+        rows: Rows,
+        own: bool,
+        weights: Any = None,
     ) -> None:
         self._fitted, self._bands, self._curves = fitted, bands, curves
         self._rows, self._own = rows, own
         self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
+        # The precision weights of new observations on these rows.
+        self._weights = self._read_weights(weights)
         if not own:
             for curve, points in zip(curves.values(), rows.points, strict=True):
                 curve._refuse_unseen(points)
+
+    def _read_weights(self, weights: Any) -> Floats | None:
+        design, complete = self._fitted.design, self._rows.complete
+        if weights is None:
+            return design.weights if self._own else None
+        if not design.family.least_squares:
+            raise ValueError("weights= is for the limits of a Gaussian observation. Leave it out.")
+        return observation_weights(weights, self._rows.index)[complete]
 
     def __repr__(self) -> str:
         return f"<Prediction for {len(self._rows.complete):,} rows>"
@@ -119,6 +135,63 @@ class Prediction(ReadableErrors):
         eta = family.link(values) if which == "mean" else values
         return point_test(self._bands.ratio, self._targets, eta - self._offset, calibration)
 
+    @property
+    def _seen(self) -> Mask:
+        """The rows whose levels and groups the curves were fitted on."""
+        seen = np.ones(len(self._offset), dtype=bool)
+        cones = self._fitted.estimate.fit.problem.cones
+        for cone, points in zip(cones, self._rows.points, strict=True):
+            seen &= ~cone.unseen(points)
+        return seen
+
+    @property
+    def predicted_mean(self) -> Floats:
+        """The predicted means, as an array."""
+        return in_place(self._rows, self._fitted.sample.family.mean(self._eta()))
+
+    @property
+    def se_mean(self) -> Floats:
+        """The standard errors of the predicted means, by the delta method.
+
+        Beside a curve they are those of the Wald intervals, and include the gap between the fit
+        and a flexible line. They are infinite beyond the data and on an infinite end. A curve's
+        intervals are not even around its estimate, so take them from `conf_int`.
+        """
+        self._bands.choose("wald", range(len(self._curves)))
+        eta, seen = self._eta(), self._seen
+        errors = np.full(len(eta), np.nan)
+        errors[seen] = self._bands.wald(self._targets.take(np.flatnonzero(seen)), 0.05).std_error
+        finite = np.isfinite(eta) & np.isfinite(errors)
+        errors[finite] *= self._fitted.sample.family.mean_slopes(eta[finite])[0]
+        errors[np.isinf(eta)] = np.inf
+        return in_place(self._rows, errors)
+
+    def conf_int(
+        self, obs: bool = False, alpha: float = 0.05, *, method: str | None = None
+    ) -> Floats:
+        """Return the limits of `summary_frame` as an array, with a row of two for each prediction.
+
+        Parameters
+        ----------
+        obs : bool
+            Whether they are for a new observation in a Gaussian model, rather than for the mean.
+        alpha, method
+            As in `summary_frame`. Beside a step curve, "wald" is far quicker for many rows.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
+        >>> res.get_prediction({"weight": 3000, "year": [72, 80]}).conf_int(obs=True).shape
+        (2, 2)
+        """
+        check_flag("obs", obs)
+        if obs and not self._fitted.design.family.least_squares:
+            raise ValueError("Only a Gaussian model has limits for an observation. Use obs=False.")
+        kind = "obs" if obs else "mean"
+        frame = self.summary_frame(alpha, method=method)
+        return frame[[f"{kind}_ci_lower", f"{kind}_ci_upper"]].to_numpy(copy=True)
+
     def summary_frame(
         self,
         alpha: float = 0.05,
@@ -147,7 +220,8 @@ class Prediction(ReadableErrors):
         -------
         pandas.DataFrame
             Columns mean, mean_ci_lower and mean_ci_upper. A Gaussian model also has obs_ci_lower
-            and obs_ci_upper, for a new observation with a normal error and, on new rows, weight 1.
+            and obs_ci_upper, for a new observation with a normal error and, on new rows, weight 1
+            unless `get_prediction` was given weights.
             Its ``attrs["method"]`` names the method.
 
         Examples
@@ -167,9 +241,7 @@ class Prediction(ReadableErrors):
         fitted, estimate = self._fitted, self._fitted.estimate
         method = self._bands.choose(method, range(len(self._curves)))
         eta = self._eta()
-        seen = np.ones(len(eta), dtype=bool)
-        for cone, points in zip(estimate.fit.problem.cones, self._rows.points, strict=True):
-            seen &= ~cone.unseen(points)
+        seen = self._seen
         targets, limits = self._targets.take(np.flatnonzero(seen)), np.full((len(eta), 2), np.nan)
         limits[seen] = self._bands.limits(
             targets, alpha, method, joint=joint, calibration=calibration
@@ -179,7 +251,7 @@ class Prediction(ReadableErrors):
         columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
         if fitted.design.family.least_squares:
             each = each_of(alpha, max(len(eta), 1), independent=False) if joint else alpha
-            weights = fitted.design.weights if self._own else None
+            weights = self._weights
             with np.errstate(divide="ignore", invalid="ignore"):
                 noise = estimate.reported.scale / (
                     np.ones(len(eta)) if weights is None else weights

@@ -5,26 +5,20 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from isomodels._additive.fitted import Fitted
+from isomodels._additive.habits import StatsmodelsHabits
 from isomodels._additive.hypotheses.bootstrap import bootstrap_intervals
 from isomodels._additive.hypotheses.empirical_likelihood import EmpiricalLikelihood
 from isomodels._additive.hypotheses.likelihood_ratio import LikelihoodRatio
 from isomodels._additive.hypotheses.terms import term_test
-from isomodels._additive.margins import (
-    effects_by_variable,
-    marginal_effects,
-    warn_of_shared_variables,
-)
 from isomodels._additive.prediction import Prediction
-from isomodels._additive.statistics import FitStatistics
 from isomodels._additive.summary import summary_content
 from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS
 from isomodels._curves.curve import Curve
 from isomodels._curves.mean import MeanCurve
 from isomodels._curves.values import INTERPOLATIONS
+from isomodels._frames.table import Table
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.shrinkage import shrink_option
@@ -32,7 +26,6 @@ from isomodels._inference.wald import Test
 from isomodels._options import check_choice, check_flag
 from isomodels._results.base import RESAMPLING, Options, Results
 from isomodels._results.effects import Effects
-from isomodels._results.margins import Margins
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.prediction import OUT_OF_BOUNDS
 from isomodels._results.term_tests import TermTests
@@ -40,7 +33,7 @@ from isomodels._storage.archive import Record
 from isomodels._types import Floats
 
 
-class IsoResults(Results, TermTests, Effects, FitStatistics):
+class IsoResults(Results, TermTests, Effects, StatsmodelsHabits):
     """A fitted additive model, as `IsoModel.fit` returns it.
 
     Examples
@@ -89,6 +82,8 @@ class IsoResults(Results, TermTests, Effects, FitStatistics):
         errors, arrays = estimate.errors.to_record()
         meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
         meta["shrink"] = shrink_option(estimate.fit.problem)
+        if (scale := self._fitted.sample.family.scale_rule) is not None:
+            meta["scale"] = scale
         if self._fitted.dispersion is not None:
             meta["dispersion"] = self._fitted.dispersion.choice
         arrays = {
@@ -280,7 +275,9 @@ class IsoResults(Results, TermTests, Effects, FitStatistics):
         prediction = self._prediction(data, offset, exposure, need_offset=which != "terms")
         return prediction._predict(which, interpolation == "linear", out_of_bounds)
 
-    def _prediction(self, data: Any, offset: Any, exposure: Any, need_offset: bool) -> Prediction:
+    def _prediction(
+        self, data: Any, offset: Any, exposure: Any, need_offset: bool, weights: Any = None
+    ) -> Prediction:
         if data is not None:
             rows = self._design.new_rows(
                 data, offset=offset, exposure=exposure, need_offset=need_offset
@@ -289,10 +286,12 @@ class IsoResults(Results, TermTests, Effects, FitStatistics):
             rows = self._design.own_rows
         else:
             raise ValueError("offset= and exposure= are for new rows. Pass data= too.")
-        return Prediction(self._fitted, self._bands, self._curves, rows, own=data is None)
+        return Prediction(
+            self._fitted, self._bands, self._curves, rows, own=data is None, weights=weights
+        )
 
     def get_prediction(
-        self, data: Any = None, *, offset: Any = None, exposure: Any = None
+        self, data: Any = None, *, offset: Any = None, exposure: Any = None, weights: Any = None
     ) -> Prediction:
         """Return predictions whose `summary_frame` has confidence intervals.
 
@@ -300,6 +299,8 @@ class IsoResults(Results, TermTests, Effects, FitStatistics):
         ----------
         data, offset, exposure
             As in `predict`.
+        weights : str, float or array_like, optional
+            In a Gaussian model, the precision of a new observation on each row.
 
         Examples
         --------
@@ -308,33 +309,12 @@ class IsoResults(Results, TermTests, Effects, FitStatistics):
         >>> res.get_prediction({"weight": 3000, "year": [72, 80]}).summary_frame().shape
         (2, 5)
         """
-        return self._prediction(data, offset, exposure, need_offset=True)
-
-    def get_margeff(self, *, by: str = "column") -> Margins:
-        """Return the average marginal effects of the linear columns on the mean.
-
-        Parameters
-        ----------
-        by : {"column", "variable"}
-            "column" moves one column and holds the others, as statsmodels does. "variable"
-            differentiates through every linear term that holds it, as in ``age + I(age**2)``.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> formula = "inlf ~ kidslt6 + age + iso(exper, link='logit')"
-        >>> im.isoreg(formula, im.datasets.load("mroz")).fit().get_margeff().margeff.round(2)
-        array([-0.24, -0.02])
-        """
-        check_choice("by", by, ("column", "variable"))
-        if by == "variable":
-            return Margins(self._design.endog_name, *effects_by_variable(self._fitted), self._df)
-        warn_of_shared_variables(self._design)
-        varying = np.flatnonzero(self._spreads)
-        rows = self._fitted.coordinates.to_params[varying]
-        effects, cov = marginal_effects(self._fitted.estimate, rows)
-        names = [self._names[column] for column in varying]
-        return Margins(self._design.endog_name, names, effects, cov, self._df)
+        if isinstance(weights, str) and data is None:
+            weights = self._design.align(weights, "weights").to_numpy()
+        elif isinstance(weights, str):
+            table = Table(data)
+            weights = table.option(weights, "weights", table.rows).to_numpy()
+        return self._prediction(data, offset, exposure, need_offset=True, weights=weights)
 
     def summary(
         self, alpha: float = 0.05, method: str = "wald", term_tests: bool = False, **options: Any

@@ -32,17 +32,20 @@ def summary_content(
     results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
 ) -> Content:
     """Return the facts, the table of shape terms with any tests of them, and the notes."""
-    design, debiased = results._fitted.design, results._fitted.estimate.debiased
-    least_squares = design.family.least_squares
+    family, debiased = results._fitted.sample.family, results._fitted.estimate.debiased
+    least_squares = family.least_squares
     method = "Least squares" if least_squares else "Max. likelihood"
-    if not design.family.has_likelihood:
+    if not family.has_likelihood:
         method = "Quasi-likelihood"
     if debiased:
         method = "Debiased"
     if is_shrunk(results._fitted.estimate.fit.problem):
         method += ", shrunk"
     left: Facts = [
-        ("Family (link)", f"{design.family.label} ({design.family.link_name})"),
+        (
+            "Family (link)",
+            f"{family.label} ({family.link_name})",
+        ),
         ("Method", method),
         ("No. Observations", count(results.nobs)),
         ("Df Residuals", count(results.df_resid)),
@@ -53,7 +56,7 @@ def summary_content(
     if not least_squares:
         explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
     right: Facts = [(name, number(value)) for name, value in explained]
-    if design.family.has_likelihood:
+    if family.has_likelihood:
         right += [
             ("Log-Likelihood", number(results.llf, 2)),
             ("AIC", number(results.aic, 2)),

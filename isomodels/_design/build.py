@@ -138,6 +138,7 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     return Design(
         formula=formula.recipe.get("text"),
         endog=endog,
+        trials=trials,
         endog_name=" + ".join(value.name for value in response),
         exog=exog,
         exog_names=linear.names,

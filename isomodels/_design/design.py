@@ -28,7 +28,7 @@ from isomodels._frames.columns import (
 from isomodels._frames.containers import is_frame, named_columns
 from isomodels._frames.doubts import blank_level, split_level
 from isomodels._frames.hints import check_labels
-from isomodels._frames.table import Selection, Table
+from isomodels._frames.table import Selection, Table, vectors_as_frame
 from isomodels._messages import listed
 from isomodels._types import Floats, Ints, Mask, Points
 from isomodels._warn import warn
@@ -61,6 +61,8 @@ class Design:
     _kept: Selection
     # The whole frame, since any of its columns may later name the clusters.
     _table: Table
+    # The number of trials in each row, if the response was given as successes and failures.
+    trials: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<Design: {self.formula or 'arrays'}, {len(self.endog):,} rows>"
@@ -126,6 +128,12 @@ class Design:
         """The kept rows, in the form that new rows take."""
         complete = np.ones(len(self.endog), dtype=bool)
         return Rows(self.exog, self.points, self.offset, complete, self.index)
+
+    def frame(self) -> pd.DataFrame:
+        """Return a copy of the data or, if the model no longer has them, of the columns it uses."""
+        if self._table.names:
+            return self._table.to_pandas()
+        return vectors_as_frame(self._source.columns, self._source.rows.labels)
 
     def quoted(self, columns: Sequence[int] | Ints | Mask) -> str:
         """Return the names of some linear columns, for a message."""

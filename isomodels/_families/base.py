@@ -42,6 +42,8 @@ class Family(ABC):
     takes_exposure: bool = False
     # Whether the scale is known to be 1, rather than estimated.
     unit_scale: bool = False
+    # What `fit(scale=)` chose: "X2", "dev" or the scale itself. None is the family's own way.
+    scale_rule: str | float | None = None
     # Whether the deviance comes from a distribution, and not from a mean and a variance alone.
     has_likelihood: bool = True
     # Whether the mean deviance estimates the scale too. With zeros or ones it is far off.

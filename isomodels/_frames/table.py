@@ -93,6 +93,14 @@ class Selection:
         )
 
 
+def vectors_as_frame(columns: Mapping[str, Any], index: Index) -> pd.DataFrame:
+    """Return a frame of those columns that have one value for each row, taken by position."""
+    vectors = {
+        name: pd.Series(column).array for name, column in columns.items() if np.ndim(column) == 1
+    }
+    return pd.DataFrame(vectors, index=index, copy=True)
+
+
 class Table:
     """A snapshot of a frame or a mapping, whose columns are cleaned on demand."""
 
@@ -127,6 +135,13 @@ class Table:
         self._data = dict(columns)
         self.rows = Selection(pd.RangeIndex(len(frame)), labelled=False)
         return [key for key, _ in columns]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a copy of all the rows as a pandas frame."""
+        if isinstance(self._data, pd.DataFrame):
+            return self._data.copy()
+        columns = {name: self.column(name, self.rows) for name in self.names}
+        return vectors_as_frame(columns, self.rows.index)
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys

@@ -17,7 +17,7 @@ import numpy as np
 from isomodels._families.base import Dispersed, Family
 from isomodels._inference.covariance import Covariance, Influence, sandwich
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.linearisation import Linearisation
+from isomodels._inference.linearisation import Linearisation, ObservedLinearisation
 from isomodels._inference.shrinkage import solve_shrunk
 from isomodels._inference.smoothness import is_smoothed, with_smoothness
 from isomodels._solver.problem import Fit, Problem
@@ -180,15 +180,6 @@ class _Search:
         return float(brentq(score, low, high, xtol=1e-300, rtol=1e-10, disp=False))
 
 
-class _Observed(Linearisation):
-    """A linearisation that is weighted by the observed information, not by the expected."""
-
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
-        curvature = fit.problem.family.derivatives(fit.problem.y, fit.finite_eta)[1]
-        self.weight = fit.finite_weight * curvature
-
-
 def with_dispersion(estimate: Estimate, choice: Choice) -> tuple[Estimate, Dispersion | None]:
     """Describe an estimate's alpha, and allow for its error in the plain estimator's covariance.
 
@@ -215,7 +206,7 @@ def _joint_covariance(
 ) -> Covariance | None:
     """Return the covariance of the coefficients and then alpha; None if alpha has no peak."""
     fit = estimate.optimum.fit
-    observed = _Observed(fit)
+    observed = ObservedLinearisation(fit)
     y, mean = fit.problem.y, family.mean(fit.finite_eta)
     by_score = observed.plain.rows @ observed.plain.mix
 

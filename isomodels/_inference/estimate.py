@@ -138,15 +138,20 @@ class Estimate:
 
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
-        problem, scale = self.fit.problem, self.reported.scale
+        scale = self.reported.scale
+        if self.fit.problem.family.least_squares:
+            scale = self.fit.deviance / self.reported.n_obs
+        return self.log_likelihood_at(self.fit.deviance, scale)
+
+    def log_likelihood_at(self, deviance: float, scale: float) -> float:
+        """Return the log-likelihood of any fit to these rows, given its deviance and a scale."""
+        problem = self.fit.problem
         if not problem.family.has_likelihood:
             return np.nan
-        if problem.family.least_squares:
-            scale = self.fit.deviance / self.reported.n_obs
         if not scale > 0:
             return np.inf
         each = problem.family.saturated(problem.y, problem.weight / problem.counts, scale)
-        return float(problem.counts @ each - self.fit.deviance / (2 * scale))
+        return float(problem.counts @ each - deviance / (2 * scale))
 
 
 def debiased_fit(optimum: Linearisation) -> Fit:

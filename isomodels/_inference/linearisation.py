@@ -188,6 +188,11 @@ class Linearisation:
         """Pearson's chi-square, which is the residual sum of squares for least squares."""
         return float(self.scores @ ratio(self.scores, self.weight))
 
+    @property
+    def pearson_residuals(self) -> Floats:
+        """The Pearson residual of one observation in each row, at unit scale."""
+        return ratio(self.scores, np.sqrt(self.weight * self.fit.problem.counts))
+
     @cached_property
     def rounding(self) -> float:
         """The most that rounding error alone could add to `pearson`, for each observation."""
@@ -210,13 +215,17 @@ class Linearisation:
         """The dispersion."""
         if self.fit.problem.family.unit_scale:
             return 1.0
-        return self.pearson / self.df_scale if self.df_scale else np.nan
+        rule = self.fit.problem.family.scale_rule
+        if isinstance(rule, float):
+            return rule
+        total = self.fit.deviance if rule == "dev" else self.pearson
+        return total / self.df_scale if self.df_scale else np.nan
 
     @cached_property
     def df_scale(self) -> float | None:
         """The degrees of freedom behind the dispersion; None where it is known."""
         fit = self.fit
-        if fit.problem.family.unit_scale:
+        if fit.problem.family.unit_scale or isinstance(fit.problem.family.scale_rule, float):
             return None
         # A row that is fitted at an end of the mean's range says nothing about the dispersion.
         n_infinite = float(fit.problem.counts @ np.isinf(fit.eta))
@@ -311,3 +320,12 @@ class Linearisation:
         shares, combinations = np.linalg.eigh(whitening.T @ kept @ whitening)
         worst = np.concatenate([np.zeros(self.n_constant), whitening @ combinations[:, 0]])
         return float(shares[0]), worst
+
+
+class ObservedLinearisation(Linearisation):
+    """A linearisation that is weighted by the observed information, not by the expected."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        curvature = fit.problem.family.derivatives(fit.problem.y, fit.finite_eta)[1]
+        self.weight = fit.finite_weight * curvature

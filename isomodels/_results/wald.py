@@ -60,9 +60,9 @@ class WaldResults(ABC):
         if obstacle is None:
             return True
         # The fit has warned already of a coefficient that has no standard error.
-        involved = np.eye(len(self._names))[rows.any(axis=0)]
-        if not np.isnan(self._standard_errors(involved)).any():
-            names = self._design.quoted(rows.any(axis=0))
+        involved = np.flatnonzero(rows.any(axis=0))
+        if not np.isnan(self._standard_errors(np.eye(len(self._names))[involved])).any():
+            names = self._design.quoted(involved)
             what = f"joint test of {len(rows)} restrictions" if len(rows) > 1 else "test"
             advice = " Or test fewer at once." if len(rows) > 1 else ""
             warn(f"The Wald {what} on {names} is NaN. {obstacle}{advice}", "EstimationWarning")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from isomodels._design import Design
+from isomodels._families.base import Family
 from isomodels._inference.errors.base import Errors
 from isomodels._inference.errors.clustered import Clustered
 from isomodels._inference.errors.independent import HC0, HC1, HC2, HC3, Nonrobust, Smooth
@@ -50,6 +51,19 @@ def read_errors(
             check_flag(name, options[name])
             flags[name] = bool(options[name])
     return replace(kind.read(options, design, live), **flags)
+
+
+def with_reference(errors: Errors, use_t: bool | None, family: Family, scale: Any) -> Errors:
+    """Settle the choice between t and normal references, given `fit`'s `use_t` and `scale`."""
+    if use_t is not None:
+        check_flag("use_t", use_t)
+        if errors.use_t not in (None, use_t):
+            raise ValueError("use_t= and cov_kwds['use_t'] disagree. Give only one.")
+        return replace(errors, use_t=bool(use_t))
+    if errors.use_t is None and scale is not None and family.unit_scale:
+        # As in statsmodels, a change of scale leaves the family's normal references.
+        return replace(errors, use_t=False)
+    return errors
 
 
 def restore_errors(meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> Errors:

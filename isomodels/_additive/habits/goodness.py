@@ -1,0 +1,140 @@
+"""Residuals, sums of squares, and the fit against that of a constant."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from isomodels._additive.statistics import FitStatistics
+from isomodels._inference.hypothesis import Outcome
+from isomodels._inference.wald import Wald
+from isomodels._messages import shown
+from isomodels._solver.solve import solve
+from isomodels._types import Floats
+from isomodels._warn import warn
+
+
+class GoodnessOfFit(FitStatistics):
+    """The statistics of statsmodels' OLS and GLM results that describe the whole fit."""
+
+    def _by_row(self, values: Floats) -> pd.Series[float]:
+        """Label values on the rows that have weight. Any other row gets zero."""
+        design = self._fitted.design
+        every_row = np.zeros(len(design.endog))
+        every_row[self._fitted.live] = values
+        return pd.Series(every_row, design.index)
+
+    @property
+    def resid_response(self) -> pd.Series[float]:
+        """The response less its fitted mean; in successes, if it was given as two counts."""
+        trials = self._fitted.design.trials
+        return self.resid if trials is None else self.resid * trials
+
+    @property
+    def resid_pearson(self) -> pd.Series[float]:
+        """The residuals over the root of the variance function, allowing for the weights.
+
+        As in statsmodels, only those of least squares are also divided by the root of `scale`.
+        A row that a curve fits at an end of the mean's range has a residual of zero.
+        """
+        linear = self._fitted.estimate.reported
+        residuals = linear.pearson_residuals
+        if linear.fit.problem.family.least_squares:
+            residuals = residuals / (np.nan if linear.is_perfect else np.sqrt(self.scale))
+        return self._by_row(residuals)
+
+    @property
+    def resid_deviance(self) -> pd.Series[float]:
+        """The signed root of each row's deviance, which is zero on a curve's infinite end."""
+        linear = self._fitted.estimate.reported
+        fit, problem = linear.fit, linear.fit.problem
+        deviances = problem.family.deviance(problem.y, fit.finite_eta).clip(min=0)
+        roots = np.sqrt(deviances * fit.finite_weight / problem.counts)
+        return self._by_row(np.sign(linear.scores) * roots)
+
+    @property
+    def pearson_chi2(self) -> float:
+        """Pearson's chi-square. Compare it with `df_resid`, which charges for each step."""
+        return self._fitted.estimate.reported.pearson
+
+    @property
+    def mse_resid(self) -> float:
+        """`ssr` over `df_resid`, which charges for each step of a curve."""
+        return self.ssr / self.df_resid if self.df_resid else np.nan
+
+    @property
+    def centered_tss(self) -> float:
+        """The weighted sum of squares of the response about its mean."""
+        sample = self._fitted.sample
+        centred = sample.y - np.average(sample.y, weights=sample.weight)
+        return float(sample.weight @ centred**2)
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance of a constant and any offset, with no column and no curve."""
+        sample = self._fitted.sample
+        constant = replace(sample, x=np.ones((len(sample.y), 1)), constant=True)
+        return solve(constant.problem([])).deviance
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of the model of `null_deviance`, at this fit's `scale`."""
+        return self._fitted.estimate.log_likelihood_at(self.null_deviance, self.scale)
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Compare `llf` with `llnull`, on a scale from 0 to 1.
+
+        Like any such measure it rises with each parameter, and so with each step of a curve.
+
+        Parameters
+        ----------
+        kind : {"cs", "mcf"}
+            Cox and Snell's measure, or McFadden's. statsmodels' longer spellings work too.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("inlf ~ iso(exper, link='logit')", im.datasets.load("mroz")).fit()
+        >>> round(res.pseudo_rsquared("mcf"), 1)
+        0.1
+        """
+        name = str(kind).lower()
+        if name.startswith("mcf"):
+            return 1 - self.llf / self.llnull if self.llnull else np.nan
+        if name.startswith("cox") or name in ("cs", "lr"):
+            return float(-np.expm1(2 * (self.llnull - self.llf) / self.nobs))
+        raise ValueError(f"kind must be one of 'cs', 'mcf'; got {shown(kind)}.")
+
+    @cached_property
+    def _slopes_test(self) -> Outcome:
+        """The F test that the linear part is constant."""
+        estimate = self._fitted.estimate
+        rows = np.eye(len(estimate.coef))[estimate.optimum.n_constant :]
+        if not len(rows):
+            return Outcome(np.nan, np.nan)
+        if obstacle := estimate.obstacle(rows):
+            warn(f"The F test of all {len(rows)} slopes is NaN. {obstacle}", "EstimationWarning")
+            return Outcome(np.nan, np.nan)
+        df = estimate.df
+        if estimate.fit.problem.family.least_squares:
+            # statsmodels keeps this test an F test when the others are normal.
+            df = replace(estimate.errors, use_t=True).reference_df(estimate.reported.row_scores)
+        outcome = Wald(rows @ estimate.coef, estimate.cov.of(rows), df)(np.zeros(len(rows)))
+        return replace(outcome, statistic=outcome.statistic / len(rows)) if df is None else outcome
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic for every linear column but the constant having no effect.
+
+        The curves stay in the model under this hypothesis, because steps that the data chose have
+        no F law. `test_term` tests a curve. It is NaN if there is no such column.
+        """
+        return float(self._slopes_test.statistic)
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`, which tests the linear columns and not the curves."""
+        return float(self._slopes_test.pvalue)

@@ -1,0 +1,47 @@
+"""The same estimate under another assumption about the errors."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from isomodels._additive.fitted import Fitted
+from isomodels._inference.shrinkage import shrink_option
+
+
+class OtherCovariances:
+    """statsmodels' way to change the covariance after the fit."""
+
+    _fitted: Fitted
+    model: Any
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **options: Any
+    ) -> Self:
+        """Return the same fit with another covariance, which its curves' intervals then use too.
+
+        Parameters
+        ----------
+        cov_type, use_t
+            As in `fit`.
+        **options
+            What `fit` takes in `cov_kwds`, such as ``groups`` or ``maxlags``.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
+        >>> res.get_robustcov_results("cluster", groups="year").cov_type
+        'cluster'
+        """
+        fitted, estimate = self._fitted, self._fitted.estimate
+        refitted: Self = self.model.fit(
+            cov_type,
+            options,
+            debias=estimate.debiased,
+            shrink=shrink_option(estimate.fit.problem),
+            dispersion=fitted.dispersion and fitted.dispersion.choice,
+            use_t=estimate.errors.use_t if use_t is None else use_t,
+            scale=fitted.sample.family.scale_rule,
+            **fitted.limits,
+        )
+        return refitted
