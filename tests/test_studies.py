@@ -12,6 +12,7 @@ import coefficients
 import curves
 import papers
 import shapes
+import shrinkage
 import term_tests
 from _study import simulate
 
@@ -69,3 +70,9 @@ def test_debiasing_covers_beside_a_surface():
 
 def test_smooth_bands_cover():
     assert rates(shapes.band_run, ("sigmoid", 100), 100).mean() > 0.95 - margin(100)
+
+
+def test_shrinking_lowers_the_error():
+    found = rates(shrinkage.run, ("logit", 100), 25)
+    assert found["shrunk all"] < found["plain all"]
+    assert found["shrunk ends"] < 0.7 * found["plain ends"]
