@@ -29,9 +29,9 @@ class Fitted:
     # None unless the family has an alpha.
     dispersion: Dispersion | None = None
 
-    def level(self, place: int) -> Floats | None:
+    def level(self, term_index: int) -> Floats | None:
         """Return the combination of coefficients that a curve carries for want of an intercept."""
-        return None if place else self.coordinates.level
+        return self.coordinates.level if term_index == 0 else None
 
     @cached_property
     def eta(self) -> Floats:

@@ -184,7 +184,7 @@ class IsoModel(Model, HoldsData):
             design.family,
             coordinates.constant,
             tuple(term.spec for term in design.terms),
-            tuple(own if isinstance(live, slice) else own.take(live) for own in design.points),
+            tuple(at if isinstance(live, slice) else at.take(live) for at in design.points),
         )
 
     def fit(

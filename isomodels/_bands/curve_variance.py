@@ -15,10 +15,12 @@ import numpy as np
 
 from isomodels._bands.support import Chords
 from isomodels._bands.targets import Targets
+from isomodels._inference.covariance import least_scale
 from isomodels._inference.estimate import Estimate
 from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.projection import Projector
-from isomodels._types import Floats, Points
+from isomodels._types import Floats, Mask, Points
+from isomodels._warn import warn
 
 _CHUNK = 1000
 
@@ -104,6 +106,17 @@ class CurveVariance:
             extent = max(steps, default=0.0)
         return np.where(undetermined > 1e-6, extent * np.maximum(undetermined, 1e-6), 0.0)
 
+    def _vanishing(self, variances: Floats, weights: Floats, solved: Floats) -> Mask:
+        """Mark, with a warning, the Wald intervals whose robust variance is zero to rounding."""
+        estimate = self._estimate
+        if not (estimate.errors.robust and all(cone.parametric for cone in self._cones)):
+            return np.zeros(len(variances), dtype=bool)
+        by_the_model = np.einsum("ij,ij->j", solved, weights)
+        vanishing = np.abs(variances) < least_scale(estimate.reported.row_scores) * by_the_model
+        if vanishing.any():
+            warn(f"Some intervals are NaN. {estimate.errors.why_zero}", "EstimationWarning")
+        return np.asarray(vanishing)
+
     def _chunk(self, targets: Targets, chords: Mapping[int, Chords]) -> Floats:
         """Return the fields of `Spreads` as three rows."""
         weights, in_blocks = self._weights(targets, chords)
@@ -112,7 +125,8 @@ class CurveVariance:
         undetermined = np.abs(weights - self._gram @ solved).max(axis=0, initial=0)
         # Two-way clustering can give a negative variance.
         negative = (variances < 0) & (len(self._estimate.errors.groups) > 1)
-        excess = np.where(negative, np.nan, np.maximum(variances - in_blocks, 0))
+        unknown = negative | self._vanishing(variances, weights, solved)
+        excess = np.where(unknown, np.nan, np.maximum(variances - in_blocks, 0))
         return np.array([excess, in_blocks, self._ambiguity(targets, undetermined)])
 
     def spreads(self, targets: Targets, chords: Mapping[int, Chords]) -> Spreads:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from isomodels._inference.errors import Errors
-from isomodels._inference.scores import Columns, Scores
+from isomodels._inference.scores import Scores
 from isomodels._types import Floats, Mask
 
 # A variance is zero, to rounding, below this share of what equal, independent errors would give.
@@ -105,12 +105,11 @@ class Covariance:
         return np.sqrt(np.where(self._unknown(rows) | (variances < 0), np.nan, variances))
 
 
-def rounding_floor(scores: Scores, columns: Columns) -> Floats:
-    """Return a meat so small that a robust one below it, in some direction, is zero there."""
+def least_scale(scores: Scores) -> float:
+    """Return a scale so small that a robust variance below the model's at that scale is zero."""
     # A ratio of sums, since one outlier of tiny working weight can swamp Pearson's statistic.
     scale = scores.values @ (scores.values / scores.counts) / (scores.weight.sum() or 1.0)
-    least_variance = _ROUNDING * float(scale) + scores.rounding
-    return least_variance * scores.information(columns)
+    return _ROUNDING * float(scale) + scores.rounding
 
 
 def sandwich(scores: Scores, errors: Errors, influence: Influence) -> Covariance:
@@ -122,7 +121,7 @@ def sandwich(scores: Scores, errors: Errors, influence: Influence) -> Covariance
     matrix = mix.T @ meat @ mix
     if not errors.robust:
         return Covariance(matrix, influence.lost)
-    floor = mix.T @ rounding_floor(scores, influence.rows) @ mix
+    floor = least_scale(scores) * mix.T @ scores.information(influence.rows) @ mix
     # Large clusters can make the variances far larger than that, and their rounding with them.
     floor += np.diag(10 * np.finfo(float).eps * np.abs(matrix.diagonal()))
     return Covariance(matrix, influence.lost, floor, errors.max_restrictions)

@@ -28,11 +28,14 @@ class Hypothesis:
         """
         scaled = self.rows if spreads is None else self.rows / np.where(spreads > 0, spreads, 1)
         kept: list[int] = []
-        for place, row in enumerate(scaled):
+        for index, row in enumerate(scaled):
+            # The mix of the rows kept so far that comes nearest to this one.
             mix = np.linalg.lstsq(scaled[kept].T, row)[0] if kept else np.zeros(0)
-            if np.abs(row - mix @ scaled[kept]).max() > 1e-10 * np.abs(row).max():
-                kept.append(place)
-            elif not np.isclose(mix @ self.target[kept], self.target[place], rtol=1e-9, atol=1e-12):
+            is_new = np.abs(row - mix @ scaled[kept]).max() > 1e-10 * np.abs(row).max()
+            implied = mix @ self.target[kept]
+            if is_new:
+                kept.append(index)
+            elif not np.isclose(implied, self.target[index], rtol=1e-9, atol=1e-12):
                 raise ValueError("The hypothesis contradicts itself.")
         if not kept:
             raise ValueError("The hypothesis doesn't restrict any coefficient.")
@@ -43,12 +46,16 @@ class Hypothesis:
         lines = []
         for row in self.rows:
             parts = [
-                f"{'-' if size < 0 else '+'} {'' if abs(size) == 1 else f'{abs(size):g}*'}{name}"
-                for size, name in zip(row, names, strict=True)
-                if size
+                _signed_term(size, name) for size, name in zip(row, names, strict=True) if size
             ]
             lines.append(" ".join(parts).removeprefix("+ "))
         return lines
+
+
+def _signed_term(multiplier: float, name: str) -> str:
+    """Write one part of a restriction, such as "+ x" or "- 2*x"."""
+    sign = "-" if multiplier < 0 else "+"
+    return f"{sign} {name}" if abs(multiplier) == 1 else f"{sign} {abs(multiplier):g}*{name}"
 
 
 def unknown_name(name: object, names: Sequence[str], what: str = "coefficient") -> ValueError:

@@ -47,7 +47,9 @@ def _suspects(linear: Linearisation) -> Floats:
     if not fit.converged or size > dense_limit(len(problem.y)):
         return everything
     if size > sum(len(face.coef) for face in fit.state.faces):
-        bases = [compose(cone.rows, own) for cone, own in zip(problem.cones, widened, strict=True)]
+        bases = [
+            compose(cone.rows, face) for cone, face in zip(problem.cones, widened, strict=True)
+        ]
         linear = Linearisation(fit, bases=bases)
     left = cross(linear.x_blocks, linear.weight, linear.x_blocks)[1:, 1:]
     values, vectors = np.linalg.eigh(left)
@@ -117,24 +119,42 @@ def absorbed_columns(
         return None
 
     # The probe's coefficients tend to run off along the absorbed combination, so that goes first.
-    turn = np.linalg.qr((probe.state.coef @ suspects)[:, None], mode="complete")[0]
-    suspects = suspects @ turn
-    sizes = np.abs(coordinates.to_params @ suspects[:, 0]) * coordinates.spreads
-    # An absorbed combination often stays so when a little of any other column is added, and the
-    # user needs to hear only of those that matter.
+    rotation = np.linalg.qr((probe.state.coef @ suspects)[:, None], mode="complete")[0]
+    suspects = suspects @ rotation
+    few_columns = _among_chief_columns(problem, exog, coordinates, suspects[:, 0])
+    return _among_suspects(problem, coordinates, suspects) if few_columns is None else few_columns
+
+
+def _among_chief_columns(
+    problem: Problem, exog: Floats, coordinates: Coordinates, direction: Floats
+) -> Ints | None:
+    """Return the one or few largest columns of a suspect direction, if they alone are absorbed.
+
+    An absorbed combination often stays so when a little of any other column is added, and the
+    user needs to hear only of those that matter.
+    """
+    sizes = np.abs(coordinates.to_params @ direction) * coordinates.spreads
     ranked = np.argsort(-sizes)[: np.count_nonzero(sizes)]
-    main = ranked[sizes[ranked] > sizes.max() / 20]
-    for columns in [*ranked[:3, None], *([main] if 1 < len(main) < len(ranked) else [])]:
+    candidates = list(ranked[:3, None])
+    chief = ranked[sizes[ranked] > sizes.max() / 20]
+    if 1 < len(chief) < len(ranked):
+        candidates.append(chief)
+    for columns in candidates:
         if _has_shape(problem, exog[:, columns]):
             return np.sort(columns)
+    return None
 
+
+def _among_suspects(problem: Problem, coordinates: Coordinates, suspects: Floats) -> Ints | None:
+    """Try each suspect direction in turn, and return the columns of the first that is absorbed."""
     # Complete them to a basis of the slopes. The probe finds them only roughly, so each trial
     # leaves all the later directions free.
+    size = problem.x.shape[1]
     basis = np.eye(size)
     basis[1:, 1:] = np.linalg.qr(suspects[1:], mode="complete")[0]
-    for place in range(1, suspects.shape[1] + 1):
-        rest = basis[:, np.r_[0, place + 1 : size]]
-        found = _absorbing(problem, problem.x @ basis[:, place], times(problem.x, rest))
-        if found is not None:
-            return coordinates.involved((basis[:, place] - rest @ found)[:, None])
+    for trial in range(1, suspects.shape[1] + 1):
+        tried, free = basis[:, trial], basis[:, np.r_[0, trial + 1 : size]]
+        coef = _absorbing(problem, problem.x @ tried, times(problem.x, free))
+        if coef is not None:
+            return coordinates.involved((tried - free @ coef)[:, None])
     return None

@@ -41,6 +41,24 @@ RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
 TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
 
 
+def _dropped_rows_note(n_missing: int) -> list[str]:
+    if n_missing == 1:
+        return ["1 row with missing values was dropped."]
+    return [f"{n_missing:,} rows with missing values were dropped."] if n_missing else []
+
+
+def _method_note(method: str, options: Options) -> list[str]:
+    """Say where a summary's intervals and p-values come from, unless they are the usual ones."""
+    if method == "wald":
+        return []
+    intervals = f"{METHOD_NAMES[method]} intervals"
+    if options:
+        chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        intervals += f" ({chosen})"
+    tests = "Wald" if method == "bootstrap" else METHOD_NAMES[method]
+    return [f"The intervals are {intervals}, and the p-values are from {tests} tests."]
+
+
 class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
     """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
 
@@ -233,7 +251,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         if method in ("lr", "el"):
             rows = np.eye(len(self._names))
             outcomes = [self._test(method, row[None], options)(np.zeros(1)) for row in rows]
-            tests = [own.statistic for own in outcomes], [own.pvalue for own in outcomes]
+            tests = [test.statistic for test in outcomes], [test.pvalue for test in outcomes]
         columns = self._names, estimates, self.bse.to_numpy(), *tests, *limits
         return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
 
@@ -241,20 +259,15 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         """Return the summary, with the table of coefficients added to a model's own content."""
         from isomodels._results.summary import Summary
 
-        estimated, notes = self._df is not None, list(content.notes)
-        letter = {"lr": "F" if estimated else "chi2", "el": "-2logR"}.get(method, "zt"[estimated])
-        table = coefficient_rows(self.tidy(alpha, method, **options), alpha, "coef", letter)
-        if method != "wald":
-            tests = "Wald" if method == "bootstrap" else METHOD_NAMES[method]
-            chosen = ", ".join(f"{name}={value!r}" for name, value in options.items())
-            notes.insert(
-                0,
-                f"The intervals are {METHOD_NAMES[method]} intervals{f' ({chosen})' * bool(chosen)}"
-                f", and the p-values are from {tests} tests.",
-            )
-        if dropped := self._design.n_missing:
-            rows = "1 row with missing values was" if dropped == 1 else None
-            notes.insert(0, f"{rows or f'{dropped:,} rows with missing values were'} dropped.")
+        if method == "el":
+            statistic_name = "-2logR"
+        elif method == "lr":
+            statistic_name = "chi2" if self._df is None else "F"
+        else:
+            statistic_name = "z" if self._df is None else "t"
+        table = coefficient_rows(self.tidy(alpha, method, **options), alpha, "coef", statistic_name)
+        notes = _dropped_rows_note(self._design.n_missing) + _method_note(method, options)
+        notes += content.notes
         left = [("Dep. Variable", self._design.endog_name), *content.left]
         left.append(("Intervals", METHOD_NAMES[method]))
         return Summary(content.title, (left, content.right), [table, *content.tables], notes)

@@ -190,3 +190,17 @@ def test_a_known_scale_needs_no_residuals():
     assert res.bse["x"] == pytest.approx(np.sqrt(1 / 4 + 1 / 12))
     assert np.isnan(warned("fit is perfect", res.el_test, "x = 0").pvalue)
     assert warned("fit is perfect", model.fit, "HC1").bse.isna().all()
+
+
+@pytest.mark.parametrize("method", [None, "wald"])
+@pytest.mark.parametrize("term", ["arm", "iso(arm, smooth=True)"])
+def test_a_prediction_has_no_interval_where_the_clusters_give_no_error(term, method):
+    res = warned("NaN", im.isoreg(f"y ~ {term}", SMALL).fit, "cluster", {"groups": "arm"})
+    frame = warned("NaN", res.get_prediction({"arm": [1]}).summary_frame, method=method)
+    assert frame.iloc[0].isna().tolist() == [False, True, True, True, True]
+
+
+@pytest.mark.parametrize("method", ["lr", "wald", "chernoff"])
+def test_a_perfect_fit_has_no_band(method):
+    res = warned("fit is perfect", im.isoreg("k ~ x + iso(z)", SMALL).fit)
+    assert res.terms["iso(z)"].conf_int([2], method=method).iloc[0, 1:].isna().all()

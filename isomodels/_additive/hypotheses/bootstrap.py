@@ -29,6 +29,8 @@ def canonical_clusters(errors: Errors, order: Ints) -> Ints | None:
 
 @dataclass(frozen=True)
 class _Plan:
+    """What a worker needs in order to draw a resample and fit it."""
+
     fit: Fit
     rows: Floats
     debias: bool
@@ -51,6 +53,7 @@ class _Plan:
 
 
 def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
+    """Return the combinations of coefficients in one resample."""
     linear = Linearisation(solve(plan.problem(rng), plan.fit.state))
     fit = debiased_fit(linear) if plan.debias else linear.fit
     if not fit.converged:
@@ -63,22 +66,29 @@ def _redraw(plan: _Plan, rng: np.random.Generator) -> Floats:
     return plan.rows @ replace(fit, problem=original).centred()[0]
 
 
+def _units(estimate: Estimate, sample: Sample) -> tuple[Ints, Floats]:
+    """Return the `units` and `sizes` of a plan, numbered by the rows' contents."""
+    order = sample.canonical_order()
+    clusters = canonical_clusters(estimate.errors, order)
+    if clusters is not None:
+        return clusters, np.ones(clusters.max() + 1)
+    if estimate.errors.splits_trials(estimate.fit.problem):
+        failures_and_successes = sample.weight * [1 - sample.y, sample.y]
+        return order.argsort(), failures_and_successes[:, order]
+    return order.argsort(), sample.counts[order]
+
+
 def bootstrap_intervals(
     estimate: Estimate, sample: Sample, rows: Floats, alpha: float, **resampling: int
 ) -> Floats:
     """Return two limits for each of `rows @ coef`; NaN where the fit doesn't determine it."""
     require("bootstrap", estimate)
-    order, fit = sample.canonical_order(), estimate.optimum.fit
-    units = canonical_clusters(estimate.errors, order)
-    sizes = sample.counts[order] if units is None else np.ones(units.max() + 1)
-    if estimate.errors.splits_trials(fit.problem):
-        sizes = (sample.weight * [1 - sample.y, sample.y])[:, order]
-    units = order.argsort() if units is None else units
+    units, sizes = _units(estimate, sample)
     limits = np.full((len(rows), 2), np.nan)
     known = ~estimate.cov.undetermined(rows)
     known &= [estimate.residuals_show_noise(row[None], "The bootstrap") for row in rows]
     if known.any():
-        plan = _Plan(fit, rows[known], estimate.debiased, units, sizes)
+        plan = _Plan(estimate.optimum.fit, rows[known], estimate.debiased, units, sizes)
         values = replicate(_redraw, plan, label="Bootstrap", **resampling).values
         limits[known] = basic_intervals(rows[known] @ estimate.coef, values, alpha)
     return limits

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._bands.wald.unconstrained import Unconstrained
+from isomodels._inference.covariance import least_scale
 from isomodels._inference.errors import Errors, cluster_sums, count_clusters
 from isomodels._inference.scores import product
 from isomodels._linalg.bases import Blocks, ratio, sum_onto
@@ -82,6 +83,8 @@ class Variances:
     thinness: Thinness | None
     # Why a variance would be NaN, as the end of a sentence.
     why_missing: str
+    # A robust variance is zero, to rounding, if it is below the model's own at this scale.
+    least_scale: float = 0.0
 
     def is_lost(self, combinations: Floats) -> Mask:
         """Mark the combinations that the data don't determine."""
@@ -95,6 +98,9 @@ class Variances:
         """
         variance, df = _quadratic(combinations, self.cov), np.full(len(combinations), self.df)
         if self.thinness is None:
+            if self.least_scale:
+                floor = self.least_scale * _quadratic(combinations, self.inverse)
+                variance = np.where(variance < floor, np.nan, variance)
             return np.maximum(variance, 0.0), df
         units = self.thinness.effective_units(combinations)
         working = self.thinness.working_variance(combinations)
@@ -183,4 +189,7 @@ def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) ->
     if errors.groups and errors.df_correction and not always_normal:
         cluster_df = float(min(codes.max() for codes in errors.groups))
     df = np.inf if df is None else df
-    return Variances(cov, inverse, lost, df, cluster_df, always_normal, thinness, why_missing)
+    least = least_scale(scores) if errors.robust else 0.0
+    return Variances(
+        cov, inverse, lost, df, cluster_df, always_normal, thinness, why_missing, least
+    )
