@@ -1,6 +1,6 @@
 """`smooth="auto"` beside `smooth=True`: squared error, time, and the coverage of its intervals.
 
-The error table takes a tenth of the runs, since it averages a measurement and not a rare event.
+The error table takes a twentieth of the runs, since it averages a measurement and not a rare event.
 """
 
 from __future__ import annotations
@@ -66,12 +66,12 @@ def error_run(rng: np.random.Generator, design: str, family: str, n: int) -> dic
 
 
 def error(study: Study) -> None:
-    """Print the mean squared error of the fitted means, over that of smooth=True."""
+    """Print the fitted means' squared error over smooth=True's. It makes 1 in 20 of the runs."""
     cells = [("gaussian", 100), ("gaussian", 1000), ("binomial", 300), ("binomial", 2000)]
     header(["Curve", "w", *(f"{family}, n = {n:,}" for family, n in cells)])
     ratios = []
     for design, (_, law, _) in DESIGNS.items():
-        runs = max(study.runs // 10, 1)
+        runs = max(study.runs // 20, 1)
         means = [simulate(error_run, (design, *cell), runs, study.jobs).mean() for cell in cells]
         ratios.append([mean["auto"] / mean["True"] for mean in means])
         row([design, law, *(f"{ratio:.2f}" for ratio in ratios[-1])])
@@ -118,9 +118,8 @@ def coverage_run(rng: np.random.Generator, design: str, family: str, n: int) -> 
 
 def coverage(study: Study) -> None:
     """Print the coverage of 95% intervals for the slope of x, and for two contrasts."""
-    designs = ("flat", "sigmoid", "log", "concave log")
-    cells = [(design, "gaussian", 100) for design in designs]
-    cells += [(design, "binomial", 400) for design in ("flat", "log")]
+    cells = [(design, "gaussian", 100) for design in ("flat", "sigmoid", "concave log")]
+    cells.append(("log", "binomial", 400))
     study.rates(coverage_run, ["Curve", "Family", "n"], cells)
 
 
