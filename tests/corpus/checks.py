@@ -134,6 +134,12 @@ def bounds_its_curves(trial):
             assert_holds(trial, limits, f"the interval for {name}")
 
 
+def gives_effects(trial):
+    table = trial.ask(trial.res.effects) if hasattr(trial.res, "effects") else None
+    if table is not None:
+        assert_holds(trial, table, "an effect's interval")
+
+
 def bounds_a_prediction(trial):
     if not hasattr(trial.res, "get_prediction"):
         return
@@ -190,6 +196,7 @@ CHECKS = [
     summarises,
     predicts_its_rows,
     bounds_its_curves,
+    gives_effects,
     bounds_a_prediction,
     tests_a_coefficient,
     gives_margins,

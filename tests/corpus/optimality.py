@@ -81,7 +81,9 @@ def _check_sum_of_terms(entry, rows, res, eta):
     left = eta[finite] - parts.sum(axis=0)
     columns = reading.linear_columns(entry.formula, rows)[finite]
     assert columns.shape[1] == len(res.params), f"patsy makes the columns {list(columns)}"
-    if set(columns) == set(res.params.index):
+    # Rows without weight are left out here, but they count in the mean that `center` learns.
+    learned = len(rows) < len(res.fittedvalues) and "center(" in entry.formula
+    if set(columns) == set(res.params.index) and not learned:
         coefficients = res.params[columns.columns].to_numpy()
     else:
         # patsy spells some transforms differently, or spans them with other columns.
