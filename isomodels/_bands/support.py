@@ -190,7 +190,8 @@ class Support:
             tangent = rightward.unless(leftward.share < rightward.share, leftward)
             # A line that is extended far is noisy, so a neighbour's value is then the better bound.
             usable = np.where(bounded[tangent_side], tangent.share <= 2, tangent.share < np.inf)
-            usable &= ~observed
+            # Beyond the data one limit always stays infinite, so that none looks well measured.
+            usable &= ~observed & (np.isfinite(chord.share) | ~bounded[chord_side])
             sides[tangent_side] = sides[tangent_side].unless(usable, tangent)
             bounded[tangent_side] |= usable
         open_sides = ~np.column_stack(bounded) & ~observed[:, None]
