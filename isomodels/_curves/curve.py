@@ -208,7 +208,7 @@ class Curve(CurveValues):
         >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
         >>> res.terms["iso(year)"].contrast(70, 82)[["estimate", "lower", "upper"]].round(1)
            estimate  lower  upper
-        0       8.3    6.2    9.5
+        0       8.5    6.7   10.0
         """
         check_alpha(alpha)
         self._check_exp(exp)

@@ -18,7 +18,7 @@ from isomodels._types import Floats, Ints, Numbers, Points
 _CURVE_POINTS, _SMOOTH_POINTS, _SURFACE_POINTS = 1_000, 200, 80
 # More bands than this would hide each other.
 _MOST_BANDS = 6
-# A residual is left out if it lies this many interquartile ranges beyond the quartiles.
+# A row is left out if it lies this many of the residuals' interquartile ranges beyond every curve.
 _FENCE = 3.0
 
 
@@ -33,16 +33,21 @@ def _held_level(values: Numbers, limits: Floats) -> tuple[Numbers, Floats]:
     return values[rows + is_second_corner], limits[rows]
 
 
-def _within_fence(residuals: Floats) -> Ints:
-    """Return which residuals aren't so far out that they would squash the curve."""
-    finite = residuals[np.isfinite(residuals)]
-    if not len(finite):
-        return np.zeros(0, dtype=np.intp)
-    low, high = np.quantile(finite, [0.25, 0.75])
+def _without_outliers(traces: list[Trace], deviations: Floats) -> list[Trace]:
+    """Leave out the rows that would squash the curves, given every row's distance from its own."""
+    heights = np.concatenate([trace.heights.clip(*trace.meaningful) for trace in traces])
+    heights, deviations = heights[np.isfinite(heights)], deviations[np.isfinite(deviations)]
+    if not (len(heights) and len(deviations)):
+        return traces
+    low, high = np.quantile(deviations, [0.25, 0.75])
     reach = _FENCE * (high - low) or np.inf
-    return np.flatnonzero(
-        np.isfinite(residuals) & (residuals >= low - reach) & (residuals <= high + reach)
-    )
+    lowest, highest = heights.min() + low - reach, heights.max() + high + reach
+    trimmed = []
+    for trace in traces:
+        assert trace.residuals is not None
+        kept = (trace.residuals >= lowest) & (trace.residuals <= highest)
+        trimmed.append(replace(trace, rows_at=trace.rows_at[kept], residuals=trace.residuals[kept]))
+    return trimmed
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,9 @@ class Picture:
         band_note, grid, limits = self._band()
         groups = [None] if term.by is None else list(support.runs)
         traces = [self._trace(group, rows, grid, limits) for group in groups]
+        if self._shows_residuals:
+            heights = self.view.heights(support.points.take(rows))
+            traces = _without_outliers(traces, self.view.partial_residuals(rows) - heights)
         if n_left_out := len(rows) - sum(len(trace.rows_at) for trace in traces):
             notes.append(f"{n_left_out:,} outlying not shown")
         title = self._curve._headings(self.response)[0]
@@ -135,11 +143,7 @@ class Picture:
         elif not support.has_levels:
             drawn = spread_out(at, _CURVE_POINTS)
 
-        residuals = None
-        if self._shows_residuals:
-            residuals = view.partial_residuals(rows)
-            kept = _within_fence(residuals - view.heights(support.points.take(rows)))
-            rows, residuals = rows[kept], residuals[kept]
+        residuals = view.partial_residuals(rows) if self._shows_residuals else None
         label = "" if curve._term.by is None else str(curve._term.by.decode([group or 0])[0])
         rows_at = support.points.columns[0][rows]
         shown = rows_at, residuals, self._meaningful(view)

@@ -76,7 +76,7 @@ def test_rows_fitted_exactly_have_no_residual(data):
     res = im.isoreg("event ~ iso(k)", data, link="logit").fit()
     assert len(residuals(res)[2]) == res.fittedvalues.between(0, 1, "neither").sum() < len(data)
     with pytest.warns(EstimationWarning):
-        separated = im.isoreg("I(k > 4) ~ iso(k)", data, link="logit").fit()
+        separated = im.isoreg("high ~ iso(k)", data.assign(high=data.k > 4), link="logit").fit()
     with pytest.raises(ValueError, match="no residuals"):
         separated.plot_diagnostics()
 
