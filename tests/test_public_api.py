@@ -29,6 +29,7 @@ def members():
         "SingleIndexModel": index.model,
         "results": res,
         "curve": res.terms["iso(year)"],
+        "with_effects": res.with_effects(),
         "prediction": res.get_prediction(cars[:1]),
         "region": res.conf_region(["weight"]),
         "margins": res.get_margeff(),
