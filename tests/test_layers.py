@@ -34,6 +34,7 @@ SHARED = [
     "_plots",
     "_curves",
     "_results",
+    "_regression",
 ]
 MODELS = [
     "_additive",

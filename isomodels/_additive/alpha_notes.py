@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from isomodels._additive.fitted import Fitted
 from isomodels._inference.dispersion import LARGEST_ALPHA
+from isomodels._regression.fitted import Fitted
 from isomodels._warn import Category
 
 _RUNS_OFF = (

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._additive.fitted import Fitted
 from isomodels._families.base import Family
 from isomodels._inference.covariance import Influence, sandwich
 from isomodels._messages import listed
+from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats
 from isomodels._warn import warn
 

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Self
 
-import numpy as np
-
-from isomodels._additive.fitted import Fitted
+from isomodels._additive.notes import additive_troubles
 from isomodels._additive.results import IsoResults
-from isomodels._additive.troubles import troubles
-from isomodels._design import Design, build_design, design_from_arrays
+from isomodels._design import build_design, design_from_arrays
 from isomodels._families.scale import with_scale
 from isomodels._formula.scope import capture_context
 from isomodels._inference.dispersion import (
@@ -21,22 +17,16 @@ from isomodels._inference.dispersion import (
     solve_with_dispersion,
     with_dispersion,
 )
-from isomodels._inference.errors import Errors, read_errors, restore_errors, with_reference
-from isomodels._inference.estimate import Estimate
-from isomodels._inference.identification import AbsorbedError, absorbed_columns
-from isomodels._inference.linearisation import Linearisation
+from isomodels._inference.errors import Errors, read_errors, with_reference
 from isomodels._inference.shrinkage import read_shrink
-from isomodels._messages import listed
-from isomodels._options import check_count, check_flag
-from isomodels._results.model import Model
+from isomodels._options import check_flag
+from isomodels._regression.fitted import Fitted
+from isomodels._regression.model import RegressionModel, read_limits
 from isomodels._results.model_data import HoldsData
-from isomodels._solver.problem import Cones, Problem
-from isomodels._solver.sample import Sample
-from isomodels._types import Ints
 from isomodels._warn import warn
 
 
-class IsoModel(Model, HoldsData):
+class IsoModel(RegressionModel, HoldsData):
     """A regression with linear columns and monotone terms, given as arrays.
 
     For a formula, use `isoreg`.
@@ -165,28 +155,6 @@ class IsoModel(Model, HoldsData):
         )
         return cls._from_design(design)
 
-    def _bind(self, design: Design) -> None:
-        super()._bind(design)
-        n_rows = len(design.endog)
-        counts = np.ones(n_rows) if design.freq_weights is None else design.freq_weights
-        weight = counts if design.weights is None else counts * design.weights
-        offset = np.zeros(n_rows) if design.offset is None else design.offset
-        live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
-        exog = design.exog[live]
-        coordinates = self._find_coordinates(exog, weight[live], free_level=bool(design.terms))
-        self._live, self._coordinates = live, coordinates
-        self._sample = Sample(
-            design.endog[live],
-            coordinates.whiten(exog),
-            weight[live],
-            offset[live],
-            counts[live],
-            design.family,
-            coordinates.constant,
-            tuple(term.spec for term in design.terms),
-            tuple(at if isinstance(live, slice) else at.take(live) for at in design.points),
-        )
-
     def fit(
         self,
         cov_type: str = "nonrobust",
@@ -245,18 +213,10 @@ class IsoModel(Model, HoldsData):
         errors = read_errors(cov_type, cov_kwds, self._design, self._live)
         errors = with_reference(errors, use_t, self._design.family, scale)
         check_flag("debias", debias)
-        limits: dict[str, Any] = {}
-        if tol is not None:
-            if isinstance(tol, bool) or not (isinstance(tol, Real) and 0 < tol < 1):
-                raise ValueError(f"tol must lie between 0 and 1; got {tol!r}.")
-            limits["tol"] = float(tol)
-        if maxiter is not None:
-            check_count("maxiter", maxiter)
-            limits["maxiter"] = int(maxiter)
-        design = self._design
+        limits, design = read_limits(tol, maxiter), self._design
         choice = read_dispersion(dispersion, design.family, has_curves=bool(design.terms))
         fitted = self._solve(errors, bool(debias), limits, read_shrink(shrink), choice, scale)
-        for message, category in troubles(fitted):
+        for message, category in additive_troubles(fitted):
             warn(message, category)
         return IsoResults(self, fitted)
 
@@ -269,45 +229,17 @@ class IsoModel(Model, HoldsData):
         dispersion: Choice,
         scale: str | float | None,
     ) -> Fitted:
-        options = [self._cones(term_index) for term_index in range(len(self._design.terms))]
         family = with_scale(self._sample.family, scale)
-        problem = replace(self._sample.problem(options), family=family, **limits)
+        problem = replace(self._problem(), family=family, **limits)
         fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
-        linear = Linearisation(fit)
-        self._check_identified(linear.fit.problem, linear)
-        estimate = Estimate.build(linear, errors, debias=debias)
-        estimate, alpha = with_dispersion(estimate, dispersion)
+        estimate, alpha = with_dispersion(self._estimate(fit, errors, debias), dispersion)
         sample = replace(self._sample, family=estimate.fit.problem.family)
         return Fitted(self._design, self._live, sample, self._coordinates, estimate, limits, alpha)
-
-    def _cones(self, term_index: int) -> Cones:
-        try:
-            return self._sample.options(term_index)
-        except ValueError as error:
-            raise ValueError(f"Can't fit {self._design.terms[term_index].name}: {error}") from None
-
-    def _check_identified(self, problem: Problem, linear: Linearisation | None = None) -> None:
-        exog = self._design.exog[self._live]
-        columns = absorbed_columns(problem, exog, self._coordinates, linear)
-        if columns is None:
-            return
-        what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
-        terms = listed([term.name for term in self._design.terms], spell=str)
-        raise AbsorbedError(
-            f"The model is not identified: {what} itself has the shape of {terms}, which can "
-            "take over its effect. Drop it from the linear part.",
-            columns.tolist(),
-        )
 
     def _restore(
         self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
     ) -> IsoResults:
-        errors = restore_errors(meta["errors"], arrays)
-        if errors.groups and len(errors.groups[0]) != len(self._sample.y):
-            raise ValueError(
-                "The saved formula now keeps other rows than it was fitted on, so the saved "
-                "clusters don't line up with them. Fit the model again from the data."
-            )
+        errors = self._restore_errors(meta, arrays)
         shrink, dispersion = meta.get("shrink", 0.0), meta.get("dispersion")
         fitted = self._solve(
             errors, meta["debias"], dict(meta["limits"]), shrink, dispersion, meta.get("scale")

@@ -1,143 +1,48 @@
-"""What a reader should know about a fit, as the notes under its summary."""
+"""The notes under the summary of an additive model."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from isomodels._additive.alpha_notes import alpha_notes
-from isomodels._additive.fitted import Fitted
-from isomodels._additive.misfit import contradicted_directions, wrong_dispersion
-from isomodels._additive.troubles import separating_directions, troubles
-from isomodels._inference.shrinkage import shrink_option, shrinkage_note
-from isomodels._inference.smoothness import smoothness_note
-from isomodels._linalg.ordering import position
-from isomodels._messages import listed
-from isomodels._types import Floats
+from isomodels._additive.alpha_notes import alpha_notes, alpha_troubles
+from isomodels._additive.misfit import wrong_dispersion
+from isomodels._regression.directions import contradicted_directions
+from isomodels._regression.fitted import Fitted
+from isomodels._regression.notes import bias, curve_notes, runaways, shrinking_remedy
+from isomodels._regression.troubles import Trouble, troubles
 
-# The share of a combination's variance below which the curves can nearly absorb it.
-_NEARLY_ABSORBED = 0.04
+
+def additive_troubles(fitted: Fitted) -> list[Trouble]:
+    """Return the warnings of a fit."""
+    return troubles(fitted, alpha_troubles(fitted))
 
 
 def _infinite_rows(fitted: Fitted) -> list[str]:
-    fit, notes = fitted.estimate.fit, []
-    remedy = " fit(shrink=True) keeps the ends of monotone curves finite."
-    if shrink_option(fit.problem) or not fit.problem.cones:
-        remedy = ""
     ends = [
         f"{count:,} at exactly {int(side > 0)}"
         for side in (-np.inf, np.inf)
-        if (count := np.count_nonzero(fit.eta == side))
+        if (count := np.count_nonzero(fitted.estimate.fit.eta == side))
     ]
-    if ends:
-        notes.append(
-            f"Some rows are fitted at an end of the mean's range ({' and '.join(ends)}). They "
-            f"are infinite on the link scale, and have no weight in the standard errors.{remedy}"
-        )
-    runaways, far_rows = fit.runaway
-    if runaways:
-        names = listed([fitted.design.terms[index].name for index in runaways], spell=str)
-        notes.append(
-            f"An end of {names} runs away: {far_rows.sum():,} rows are fitted at an end of the "
-            "mean's range, to within 1e-13. The curve's size there means nothing, and those rows "
-            f"are left out of its centring and of the intercept.{remedy}"
-        )
-    if len(fit.recessions) > separating_directions(fitted).shape[1]:
-        notes.append(
-            "The likelihood reaches its supremum only as a mix of steps runs off to infinity. "
-            "The fitted means are right, but the sizes of those steps are arbitrary."
-        )
-    return notes
-
-
-def _most_absorbed(fitted: Fitted) -> tuple[float, Floats]:
-    """Return the least share of its variance that a combination keeps beside smooth curves.
-
-    The combination itself comes second.
-    """
-    optimum = fitted.estimate.optimum
-    share, direction = optimum.least_share_left(optimum.x_smooth)
-    if not _NEARLY_ABSORBED <= share < 0.5:
-        return share, direction
-    # A spline in the ranks can't follow a variable's own tails, so look again with them.
-    variables = [values for points in fitted.sample.points for values in points.columns]
-    lines = [position(values, np.array([values.min(), values.max()])) for values in variables]
-    projector = optimum.projector(optimum.smooth_bases, np.column_stack(lines))
-    return optimum.least_share_left(projector.residuals(optimum.x))
-
-
-def _bias(fitted: Fitted) -> list[str]:
-    estimate, coordinates = fitted.estimate, fitted.coordinates
-    if not (estimate.fit.problem.cones and estimate.optimum.n_slopes):
-        return []
-    share, direction = _most_absorbed(fitted)
-    if share < _NEARLY_ABSORBED:
-        sizes = np.abs(coordinates.to_params @ direction) * coordinates.spreads
-        chief = sizes > 0.1 * sizes.max()
-        names = fitted.design.quoted(chief)
-        what = f"a combination of {names}" if chief.sum() > 1 else names
-        note = (
-            f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
-            "left beside smooth functions of their variables. Neither the plain estimate "
-            "nor the debiased one deserves trust."
-        )
-        return [note]
-    if estimate.debiased:
-        return []
-    moves = np.abs(coordinates.to_params @ estimate.optimum.debiasing_step())
-    large = (moves > estimate.cov.errors_of(coordinates.to_params) / 2) & (coordinates.spreads > 0)
-    if not large.any():
-        return []
     note = (
-        f"fit(debias=True) would move {fitted.design.quoted(large)} by more than half a "
-        "standard error. The plain estimate is biased when a column is correlated with a "
-        "curve's variable."
+        f"Some rows are fitted at an end of the mean's range ({' and '.join(ends)}). They are "
+        "infinite on the link scale, and have no weight in the standard errors."
     )
-    return [note]
-
-
-def _penalties(fitted: Fitted) -> list[str]:
-    names = [term.name for term in fitted.design.terms]
-    problem = fitted.estimate.fit.problem
-    return list(filter(None, [shrinkage_note(problem, names), smoothness_note(problem, names)]))
-
-
-def _unsettled_direction(fitted: Fitted) -> list[str]:
-    if not any(pvalue > 0.05 for _, pvalue in fitted.estimate.other_directions):
-        return []
-    note = (
-        "The data don't settle a direction that increasing='auto' chose. Wald intervals take "
-        "it as given; likelihood-ratio intervals allow for the others."
-    )
-    return [note]
-
-
-def _surfaces(fitted: Fitted) -> list[str]:
-    surfaces = [term.name for term in fitted.design.terms if len(term.variables) > 1]
-    if not (surfaces and fitted.coordinates.spreads.any()):
-        return []
-    note = (
-        f"Beside {listed(surfaces, spell=str)} the coefficients are consistent (Cheng 2009), but "
-        "no normal limit is proved. In simulations, plain intervals for a column correlated "
-        "with the surface's variables covered as little as half the time. Those from "
-        "debias=True and method='el' held their level."
-    )
-    return [note]
+    return [note + shrinking_remedy(fitted)] if ends else []
 
 
 # Each gives the notes of one kind that apply to a fit, and they are printed in this order.
 _CHECKS = (
     _infinite_rows,
+    runaways,
     contradicted_directions,
     wrong_dispersion,
-    _bias,
+    bias,
     alpha_notes,
-    _penalties,
-    _unsettled_direction,
-    _surfaces,
+    curve_notes,
 )
 
 
 def notes(fitted: Fitted) -> list[str]:
     """Return the notes for the summary, beginning with the fit's warnings."""
-    warnings = [message for message, _ in troubles(fitted)]
+    warnings = [message for message, _ in additive_troubles(fitted)]
     return warnings + [note for check in _CHECKS for note in check(fitted)]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._additive.fitted import Fitted
 from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._bands.point_test import point_test
@@ -20,6 +19,7 @@ from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
 from isomodels._options import as_floats, check_alpha, check_choice, check_flag
+from isomodels._regression.fitted import Fitted
 from isomodels._results.prediction import in_place, observation_weights
 from isomodels._types import Floats, Mask
 

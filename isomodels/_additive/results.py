@@ -2,38 +2,27 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
-from isomodels._additive.fitted import Fitted
 from isomodels._additive.habits import StatsmodelsHabits
-from isomodels._additive.hypotheses.bootstrap import bootstrap_intervals
-from isomodels._additive.hypotheses.empirical_likelihood import EmpiricalLikelihood
-from isomodels._additive.hypotheses.likelihood_ratio import LikelihoodRatio
-from isomodels._additive.hypotheses.terms import term_test
 from isomodels._additive.prediction import Prediction
 from isomodels._additive.summary import summary_content
-from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS
-from isomodels._curves.curve import Curve
-from isomodels._curves.mean import MeanCurve
 from isomodels._curves.values import INTERPOLATIONS
 from isomodels._frames.table import Table
-from isomodels._inference.estimate import Estimate
-from isomodels._inference.hypothesis import Outcome
-from isomodels._inference.shrinkage import shrink_option
 from isomodels._inference.wald import Test
-from isomodels._options import check_choice, check_flag
-from isomodels._results.base import RESAMPLING, Options, Results
-from isomodels._results.effects import Effects
+from isomodels._options import check_choice
+from isomodels._regression.hypotheses.empirical_likelihood import EmpiricalLikelihood
+from isomodels._regression.results import RegressionResults
+from isomodels._results.base import Options
+from isomodels._results.layout import Content
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.prediction import OUT_OF_BOUNDS
-from isomodels._results.term_tests import TermTests
 from isomodels._storage.archive import Record
 from isomodels._types import Floats
 
 
-class IsoResults(Results, TermTests, Effects, StatsmodelsHabits):
+class IsoResults(RegressionResults, StatsmodelsHabits):
     """A fitted additive model, as `IsoModel.fit` returns it.
 
     Examples
@@ -46,104 +35,22 @@ class IsoResults(Results, TermTests, Effects, StatsmodelsHabits):
     _KIND = "isoreg"
     _METHODS = ("wald", "lr", "el", "bootstrap")
 
-    def __init__(self, model: Any, fitted: Fitted) -> None:
-        super().__init__(model, fitted.design)
-        self._fitted = fitted
-        self._bands = Bands.of(fitted.estimate, fitted.design.terms, fitted.sample.points)
-
-    @property
-    def _coefficients(self) -> Floats:
-        return self._fitted.coordinates.to_params @ self._fitted.estimate.coef
-
-    def _covariance(self, rows: Floats) -> Floats:
-        return self._fitted.estimate.cov.of(rows @ self._fitted.coordinates.to_params)
-
-    def _obstacle(self, rows: Floats) -> str | None:
-        return self._fitted.estimate.obstacle(rows @ self._fitted.coordinates.to_params)
-
-    @property
-    def _df(self) -> float | None:
-        return self._fitted.estimate.df
-
-    @property
-    def _spreads(self) -> Floats:
-        return self._fitted.coordinates.spreads
-
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
-        test = LikelihoodRatio if method == "lr" else EmpiricalLikelihood
-        return test(self._fitted.estimate, rows @ self._fitted.coordinates.to_params, **options)
-
-    def _bootstrap(self, rows: Floats, alpha: float, options: Options) -> Floats:
-        fitted, rows = self._fitted, rows @ self._fitted.coordinates.to_params
-        return bootstrap_intervals(fitted.estimate, fitted.sample, rows, alpha, **options)
+        if method == "lr":
+            return super()._refitting_test(method, rows, options)
+        rows = rows @ self._fitted.coordinates.to_params
+        return EmpiricalLikelihood(self._fitted.estimate, rows, **options)
 
     def _record(self) -> Record:
-        estimate = self._fitted.estimate
-        errors, arrays = estimate.errors.to_record()
-        meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
-        meta["shrink"] = shrink_option(estimate.fit.problem)
+        meta, arrays = super()._record()
         if (scale := self._fitted.sample.family.scale_rule) is not None:
             meta["scale"] = scale
         if self._fitted.dispersion is not None:
             meta["dispersion"] = self._fitted.dispersion.choice
-        arrays = {
-            "params": self._coefficients,
-            "bse": self.bse.to_numpy(),
-            "fittedvalues": self.fittedvalues.to_numpy(),
-            **arrays,
-        }
-        return meta, arrays
+        return meta, {**arrays, "fittedvalues": self.fittedvalues.to_numpy()}
 
-    @property
-    def cov_type(self) -> str:
-        """The kind of covariance behind the standard errors."""
-        return self._fitted.estimate.errors.kind
-
-    @cached_property
-    def _curves(self) -> dict[str, Curve]:
-        return {
-            term.name: Curve(term, self._bands, term_index, self._fitted.level(term_index))
-            for term_index, term in enumerate(self._design.terms)
-        }
-
-    def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
-        return MeanCurve.of(curve, self._design, at, self._fitted.coordinates.whiten)
-
-    def _simulated_test(self, term_index: int, null: str, resampling: dict[str, int]) -> Outcome:
-        sample, errors = self._fitted.sample, self._fitted.estimate.errors
-        return term_test(sample, errors, term_index, null, **resampling)
-
-    @property
-    def _plotted(self) -> tuple[dict[str, Curve], Estimate]:
-        return self._curves, self._fitted.estimate
-
-    @property
-    def terms(self) -> dict[str, Curve]:
-        """The fitted curves, under names that leave the options out, such as ``"iso(w)"``."""
-        return dict(self._curves)
-
-    def lr_test(self, h: Any) -> TestResult:
-        """Test a linear hypothesis about the coefficients by the likelihood ratio.
-
-        Parameters
-        ----------
-        h : str, dict, array or (R, q)
-            See `t_test`.
-
-        Returns
-        -------
-        TestResult
-            The statistic is twice the drop in log-likelihood, or F where the scale is estimated.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> formula = "inlf ~ kidslt6 + age + nwifeinc + iso(exper, link='logit')"
-        >>> res = im.isoreg(formula, im.datasets.load("mroz")).fit()
-        >>> round(res.lr_test("kidslt6 = 0").statistic, 2)
-        52.81
-        """
-        return self._run_test("lr", self._restrictions(h), {})
+    def _content(self) -> Content:
+        return summary_content(self)
 
     def el_test(
         self,
@@ -315,38 +222,3 @@ class IsoResults(Results, TermTests, Effects, StatsmodelsHabits):
             table = Table(data)
             weights = table.option(weights, "weights", table.rows).to_numpy()
         return self._prediction(data, offset, exposure, need_offset=True, weights=weights)
-
-    def summary(
-        self, alpha: float = 0.05, method: str = "wald", term_tests: bool = False, **options: Any
-    ) -> Any:
-        """Summarise the fit, the coefficients and the shape terms.
-
-        Parameters
-        ----------
-        alpha, method
-            As in `conf_int`. With "lr" or "el", the p-values are that test's too.
-        term_tests : bool
-            Whether each shape term's p-value for being flat should come from the simulated test
-            of `test_term`, rather than from its quick score test.
-        **options
-            Those of `method`, and for the term tests `n_boot`, `seed` and `n_jobs`.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            It prints as text, and has `as_html`, `as_latex` and `as_csv`.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
-        >>> "iso(year)" in res.summary(method="el").as_text()
-        True
-        """
-        check_flag("term_tests", term_tests)
-        resampling = {name: options[name] for name in RESAMPLING if term_tests and name in options}
-        if method != "bootstrap":
-            options = {name: own for name, own in options.items() if name not in resampling}
-        self._check_options(method, options, self._METHODS)
-        tests = {name: self.test_term(name, **resampling) for name in self._curves if term_tests}
-        return self._summarise(summary_content(self, self._curves, tests), alpha, method, options)

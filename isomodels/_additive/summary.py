@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from isomodels._additive.notes import notes
 from isomodels._additive.statistics import FitStatistics
-from isomodels._curves.curve import Curve
-from isomodels._inference.shrinkage import is_shrunk
-from isomodels._results.curve_rows import curve_rows
-from isomodels._results.layout import Content, Facts, count, number
-from isomodels._results.outcome import TestResult
+from isomodels._regression.summary import convergence_facts, fit_facts, likelihood_facts
+from isomodels._results.layout import Content, Facts, number
 
 
 def _spread_facts(results: FitStatistics) -> Facts:
@@ -28,44 +23,18 @@ def _spread_facts(results: FitStatistics) -> Facts:
     return facts
 
 
-def summary_content(
-    results: FitStatistics, curves: Mapping[str, Curve], tests: Mapping[str, TestResult]
-) -> Content:
-    """Return the facts, the table of shape terms with any tests of them, and the notes."""
-    family, debiased = results._fitted.sample.family, results._fitted.estimate.debiased
-    least_squares = family.least_squares
-    method = "Least squares" if least_squares else "Max. likelihood"
+def summary_content(results: FitStatistics) -> Content:
+    """Return the facts and the notes."""
+    family = results._fitted.sample.family
+    method = "Least squares" if family.least_squares else "Max. likelihood"
     if not family.has_likelihood:
         method = "Quasi-likelihood"
-    if debiased:
-        method = "Debiased"
-    if is_shrunk(results._fitted.estimate.fit.problem):
-        method += ", shrunk"
-    left: Facts = [
-        (
-            "Family (link)",
-            f"{family.label} ({family.link_name})",
-        ),
-        ("Method", method),
-        ("No. Observations", count(results.nobs)),
-        ("Df Residuals", count(results.df_resid)),
-        ("Df Model", count(results.df_model)),
-        ("Covariance Type", results._fitted.estimate.errors.label),
-    ]
+    left = [("Family (link)", f"{family.label} ({family.link_name})"), *fit_facts(results, method)]
     explained = [("R-squared", results.rsquared), ("Adj. R-squared", results.rsquared_adj)]
-    if not least_squares:
+    if not family.least_squares:
         explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
     right: Facts = [(name, number(value)) for name, value in explained]
     if family.has_likelihood:
-        right += [
-            ("Log-Likelihood", number(results.llf, 2)),
-            ("AIC", number(results.aic, 2)),
-            ("BIC", number(results.bic, 2)),
-        ]
-    right += [
-        *_spread_facts(results),
-        ("Converged", str(results.converged)),
-        ("KKT violation", f"{results.kkt_violation:.0e}"),
-    ]
-    tables = [curve_rows(curves, tests)] if curves else []
-    return Content("Isotonic Regression Results", left, right, tables, notes(results._fitted))
+        right += likelihood_facts(results)
+    right += [*_spread_facts(results), *convergence_facts(results)]
+    return Content("Isotonic Regression Results", left, right, notes=notes(results._fitted))

@@ -8,10 +8,7 @@ from isomodels._additive.habits.influence import Diagnostics
 from isomodels._additive.habits.marginal import MarginalEffects
 from isomodels._additive.habits.refit import OtherCovariances
 from isomodels._additive.habits.removal import DataRemoval
-from isomodels._additive.habits.tables import SecondSummary
 
 
-class StatsmodelsHabits(
-    Comparisons, DataRemoval, Diagnostics, MarginalEffects, OtherCovariances, SecondSummary
-):
+class StatsmodelsHabits(Comparisons, DataRemoval, Diagnostics, MarginalEffects, OtherCovariances):
     """All the mixins together."""

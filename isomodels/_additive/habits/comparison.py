@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._additive.fitted import Fitted
 from isomodels._additive.statistics import FitStatistics
 from isomodels._design import Design
 from isomodels._inference.hypothesis import tail_chance
 from isomodels._inference.validity import require
 from isomodels._messages import listed
 from isomodels._options import check_flag
+from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from isomodels._additive.fitted import Fitted
 from isomodels._errors import ReadableErrors
 from isomodels._inference.linearisation import Linearisation, ObservedLinearisation
 from isomodels._linalg.bases import ratio
 from isomodels._options import check_flag
+from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats
 
 # A leverage within this distance of 1 is 1.

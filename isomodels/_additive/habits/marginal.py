@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isomodels._additive.fitted import Fitted
 from isomodels._additive.margins import Effect, Place, estimates_of, place_of
 from isomodels._design import Design
 from isomodels._design.slopes import column_slopes, variables_in_several_columns
 from isomodels._messages import listed
 from isomodels._options import check_choice, check_flag
+from isomodels._regression.fitted import Fitted
 from isomodels._results.margins import Margins
 from isomodels._warn import warn
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from isomodels._additive.fitted import Fitted
 from isomodels._inference.shrinkage import shrink_option
+from isomodels._regression.fitted import Fitted
 
 
 class OtherCovariances:

@@ -6,9 +6,9 @@ import copy
 import inspect
 from typing import Any
 
-from isomodels._additive.fitted import Fitted
 from isomodels._additive.habits.goodness import GoodnessOfFit
 from isomodels._bands.bands import Bands
+from isomodels._regression.fitted import Fitted
 
 # The statistics that are worked out from the rows on first use, and then remembered.
 _REMEMBERED = ("llf", "rsquared", "null_deviance")

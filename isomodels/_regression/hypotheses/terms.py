@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._additive.hypotheses.bootstrap import canonical_clusters
 from isomodels._families.gaussian import GAUSSIAN
 from isomodels._inference.errors import Errors
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.resample import ReplicateFailed, check_resampling, replicate
 from isomodels._linalg.bases import as_sparse, expand, ratio, sum_onto
+from isomodels._regression.hypotheses.bootstrap import canonical_clusters
 from isomodels._shapes import flat_cone, line_cones
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.sample import Sample

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from isomodels._additive.hypotheses.refitting import RefittingTest, Search
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, tail_chance
 from isomodels._inference.invert import NoInterval
 from isomodels._inference.validity import require
+from isomodels._regression.hypotheses.refitting import RefittingTest, Search
 from isomodels._solver.problem import Fit
 from isomodels._types import Floats
 

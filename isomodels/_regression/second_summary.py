@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from isomodels._additive.fitted import Fitted
+from isomodels._regression.fitted import Fitted
 
 
 class SecondSummary:

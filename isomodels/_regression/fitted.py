@@ -1,4 +1,4 @@
-"""A fitted additive model in both its forms: the solver's arrays, and the user's columns."""
+"""A fitted model in both its forms: the solver's arrays, and the user's columns."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from isomodels._types import Floats, Ints
 
 @dataclass(frozen=True)
 class Fitted:
-    """Everything that `IsoResults` is computed from."""
+    """Everything that the results are computed from."""
 
     design: Design
     # The design's rows that have weight, which are the sample's.

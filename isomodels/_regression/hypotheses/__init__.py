@@ -1,4 +1,4 @@
-"""The additive model's tests that fit it again.
+"""The tests that fit a model again.
 
 They are likelihood ratios, empirical likelihood, the bootstrap and the tests of a whole term.
 """

@@ -1,17 +1,18 @@
-"""What deserves a warning when an additive model is fitted. The summary repeats each one."""
+"""What deserves a warning when a model is fitted. The summary repeats each one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from isomodels._additive.alpha_notes import alpha_troubles
-from isomodels._additive.fitted import Fitted
-from isomodels._additive.statistics import null_deviance
 from isomodels._messages import listed
+from isomodels._regression.fitted import Fitted
+from isomodels._regression.statistics import null_deviance
 from isomodels._types import Floats
 from isomodels._warn import Category
+
+Trouble = tuple[str, Category]
 
 
 def separating_directions(fitted: Fitted) -> Floats:
@@ -25,7 +26,7 @@ def separating_directions(fitted: Fitted) -> Floats:
     return np.reshape(running, (len(running), len(fit.state.coef))).T
 
 
-def _undetermined(fitted: Fitted) -> Iterator[tuple[str, Category]]:
+def _undetermined(fitted: Fitted) -> Iterator[Trouble]:
     """Yield the first reason, if any, why the model itself gives no standard error."""
     estimate, separating = fitted.estimate, separating_directions(fitted)
     if separating.size:
@@ -96,17 +97,17 @@ def _ruined_by_debiasing(fitted: Fitted) -> Iterator[str]:
         )
 
 
-def troubles(fitted: Fitted) -> list[tuple[str, Category]]:
-    """Return the message and the category of each warning."""
+def troubles(fitted: Fitted, own: Sequence[Trouble] = ()) -> list[Trouble]:
+    """Return the message and the category of each warning, among them a model's `own`."""
     fit = fitted.estimate.fit
-    found: list[tuple[str, Category]] = []
+    found: list[Trouble] = []
     if not fit.converged:
         message = (
             f"The fit did not converge in {fit.n_iter} rounds (kkt_violation is "
             f"{fit.kkt_violation:.2g}). Raise maxiter or tol."
         )
         found.append((message, "ConvergenceWarning"))
-    found += alpha_troubles(fitted)
+    found += own
     found += _undetermined(fitted)
     found += [(message, "EstimationWarning") for message in _ruined_by_debiasing(fitted)]
     found += [(message, "EstimationWarning") for message in _robust_failures(fitted)]

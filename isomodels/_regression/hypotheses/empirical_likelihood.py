@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from isomodels._additive.hypotheses.refitting import RefittingTest, Search
 from isomodels._inference.el_dual import el_statistic
 from isomodels._inference.errors import cluster_sums, count_clusters
 from isomodels._inference.estimate import Estimate
@@ -17,6 +16,7 @@ from isomodels._inference.invert import NoInterval
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.validity import require
 from isomodels._options import check_choice, check_flag
+from isomodels._regression.hypotheses.refitting import RefittingTest, Search
 from isomodels._solver.problem import Fit
 from isomodels._solver.restrict import Restriction
 from isomodels._types import Floats
