@@ -67,7 +67,7 @@ def test_text_has_the_numbers_of_the_fit(cars):
     expected = res.tidy(alpha=0.1).set_index("term").loc["year"]
     assert [float(cell) for cell in rows["year"]] == pytest.approx(expected.tolist(), abs=5e-4)
     curve = res.terms["iso(weight)"].to_frame().estimate
-    steps, low, high = map(float, rows["iso(weight)"][1:])
+    steps, low, high, _ = map(float, rows["iso(weight)"][1:])
     assert rows["iso(weight)"][0] == "decreasing"
     assert steps == curve.nunique() - 1
     assert (low, high) == pytest.approx((curve.min(), curve.max()), abs=5e-4)
