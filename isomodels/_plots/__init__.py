@@ -4,7 +4,7 @@ try:
     import matplotlib as mpl  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        'Plots need matplotlib. Install it with: pip install "isomodels[plot]"'
+        "Plots need matplotlib (the isomodels[plot] extra). Install it with: pip install matplotlib"
     ) from error
 
 from isomodels._plots.curve import CurvePanel, Trace

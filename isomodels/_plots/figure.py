@@ -17,6 +17,8 @@ GREY = "0.4"
 # More dots than this show nothing new, and make a vector file slow to open.
 _MOST_DOTS = 2_000
 _PANEL_INCHES = 4.2, 3.3
+# The most characters of a note that fit on one line over such a panel.
+_NOTE_WIDTH = 52
 
 
 def plot_panels(panels: Sequence[Callable[[Axes], None]], ax: Any) -> Figure:
@@ -52,16 +54,29 @@ def plain(name: object) -> str:
     return " ".join(str(name).split()).replace("$", r"\$")
 
 
+def _note_lines(note: str) -> list[str]:
+    """Break a note at its semicolons, so that it is no wider than its panel."""
+    first, *parts = plain(note).split("; ")
+    lines = [first]
+    for part in parts:
+        if len(longer := f"{lines[-1]}; {part}") <= _NOTE_WIDTH:
+            lines[-1] = longer
+        else:
+            lines[-1:] = f"{lines[-1]};", part
+    return lines
+
+
 def set_heading(ax: Axes, title: str, note: str) -> None:
-    """Put a title over a panel, and under it a line that says how to read the panel."""
-    ax.set_title(plain(title), loc="left", fontsize="medium", pad=16)
+    """Put a title over a panel, and under it a note that says how to read the panel."""
+    lines = _note_lines(note)
+    ax.set_title(plain(title), loc="left", fontsize="medium", pad=6 + 10 * len(lines))
     # A multiplier such as 1e6 would otherwise lie on the note.
     ax.yaxis.offsetText.set_horizontalalignment("right")
     # A fit drawn over another replaces its note, as it does its title.
     for text in [text for text in ax.texts if text.get_gid() == "note"]:
         text.remove()
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-    ax.annotate(plain(note), (0, 1), (0, 5), color=GREY, fontsize="small", gid="note", **place)
+    ax.annotate("\n".join(lines), (0, 1), (0, 5), color=GREY, fontsize="small", gid="note", **place)
 
 
 def count_drawn(ax: Axes, gid: str) -> int:

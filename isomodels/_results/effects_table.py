@@ -63,7 +63,7 @@ class WithEffects(ReadableErrors, KnownToStargazer):
         self.model = _Names(results.model.endog_names, names)
 
     def __repr__(self) -> str:
-        return f"<{self._results!r} with {len(self._effects)} effects>".replace("<<", "<")
+        return f"{repr(self._results).removesuffix('>')}, with its effects>"
 
     def __getattr__(self, name: str) -> Any:
         if name not in _STATISTICS:

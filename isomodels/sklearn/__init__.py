@@ -9,8 +9,8 @@ except ImportError as error:
     if not (error.name or "").startswith("sklearn"):
         raise
     raise ImportError(
-        "isomodels.sklearn needs scikit-learn 1.6 or later. Install it with "
-        "pip install 'isomodels[sklearn]'."
+        "isomodels.sklearn needs scikit-learn 1.6 or later (the isomodels[sklearn] extra). "
+        "Install it with: pip install scikit-learn"
     ) from error
 
 __all__ = ["IsoClassifier", "IsoRegressor"]

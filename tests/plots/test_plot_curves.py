@@ -289,11 +289,23 @@ def test_refusals_leave_no_figure(data):
         res.plot(plt.gca(), band=False)
 
 
+def test_a_long_note_stays_within_its_figure():
+    rng = np.random.default_rng(0)
+    w = rng.uniform(size=2500)
+    frame = {"w": w, "y": w + rng.standard_t(2, size=len(w))}
+    figure = im.isoreg("y ~ iso(w)", frame).fit().plot(simultaneous=True)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    assert "2,000 of 2,500 rows" in note(ax)
+    assert "outlying not shown" in note(ax)
+    assert drawn(ax, "note")[0].get_window_extent().x1 <= ax.get_window_extent().x1
+
+
 def test_without_matplotlib_the_error_says_what_to_install(data, monkeypatch):
     res = im.isoreg("y ~ x + v + iso(k)", data).fit()
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "matplotlib", None)
         patch.delitem(sys.modules, "isomodels._plots", raising=False)
         for plot in res.plot, res.plot_diagnostics, res.conf_region(["x", "v"]).plot:
-            with pytest.raises(ImportError, match=r'pip install "isomodels\[plot\]"'):
+            with pytest.raises(ImportError, match="pip install matplotlib"):
                 plot()
