@@ -1,6 +1,8 @@
 site_name: isomodels
 theme: readthedocs
-exclude_docs: figures.py
+exclude_docs: |
+  *.py
+  __pycache__/
 markdown_extensions: [tables]
 validation:
   anchors: warn
@@ -30,7 +32,6 @@ nav:
       - reporting.md
       - prediction.md
       - saving.md
-      - parallel.md
       - coming-from.md
   - Reference:
       - formulas.md

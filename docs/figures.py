@@ -1,20 +1,23 @@
-"""Draw the manual's pictures into docs/images. Run it as `python docs/figures.py`.
+"""Draw the manual's pictures into docs/images. Run it as `python docs/figures.py [page ...]`.
 
-On the pages listed here, a picture that stands straight after a block of Python is the figure that
-the block makes, so the two can't drift apart.
+A picture that stands straight after a block of Python, or after the output shown for that block, is
+the figure that the block makes. So the two can't drift apart.
 """
 
+import contextlib
 import re
+import sys
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from PIL import Image
 
-import isomodels as im
-
-DOCS = Path(__file__).parent
-PAGES = ["formulas.md", "reporting.md", "prediction.md"]
-BLOCK = re.compile(r"```python\n(.*?)```\s*(?:!\[[^]]*\]\((images/.+?)\))?", re.DOTALL)
+DOCS = Path(__file__).resolve().parent
+BLOCK = re.compile(
+    r"```python\n(.*?)```\s*(?:```text\n.*?```\s*)?(?:!\[[^]]*\]\([./\w]*(images/.+?)\))?",
+    re.DOTALL,
+)
 
 
 def save(name: str) -> None:
@@ -26,21 +29,19 @@ def save(name: str) -> None:
     small.save(DOCS / name, optimize=True)
 
 
-def draw_page(page: str) -> None:
-    """Run a page's blocks as far as its last picture."""
-    blocks = BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
-    last = max(place for place, (_, name) in enumerate(blocks) if name)
+def draw_page(page: Path) -> None:
+    """Run a page's blocks as far as its last picture, in a folder that is then thrown away."""
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    last = max((place for place, (_, name) in enumerate(blocks) if name), default=-1)
     namespace: dict[str, object] = {}
-    for code, name in blocks[: last + 1]:
-        exec(code, namespace)
-        if name:
-            save(name)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for code, name in blocks[: last + 1]:
+            exec(code, namespace)
+            if name:
+                save(name)
 
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
-    formula = "mpg ~ year + iso(weight, increasing=False) + iso(horsepower, increasing=False)"
-    im.isoreg(formula, im.datasets.load("cars")).fit().plot()
-    save("images/cars.png")
-    for page in PAGES:
-        draw_page(page)
+    for page in sys.argv[1:] or [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]:
+        draw_page(Path(page))
