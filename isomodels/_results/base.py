@@ -16,7 +16,7 @@ from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.invert import NoInterval
 from isomodels._inference.progress import progress
-from isomodels._inference.wald import Test
+from isomodels._inference.wald import Test, Wald
 from isomodels._messages import listed
 from isomodels._options import check_alpha, check_choice
 from isomodels._results.layout import Content, coefficient_rows
@@ -212,8 +212,8 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         if not names or len(set(names)) < len(names):
             raise ValueError(f"A region needs distinct coefficients; got {listed(names)}.")
         rows = np.eye(len(self._names))[[self._names.index(name) for name in names]]
-        wald = self._wald(rows)
-        test = wald if method == "wald" else self._refitting_test(method, rows, options)
+        test = self._test(method, rows, options)
+        wald = test if isinstance(test, Wald) else self._wald(rows)
         return Region(names, test, wald, alpha, METHOD_NAMES[method])
 
     def tidy(
