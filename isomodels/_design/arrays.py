@@ -10,9 +10,10 @@ import pandas as pd
 
 from isomodels._design.build import design_from_table
 from isomodels._design.design import Design
-from isomodels._design.linear import MAX_CELLS, as_numbers
+from isomodels._design.linear import as_numbers
 from isomodels._design.terms import directions
 from isomodels._formula.parsing import read_formula
+from isomodels._formula.transforms import MAX_CELLS
 from isomodels._formula.values import Value
 from isomodels._frames.columns import clean, is_scalar
 from isomodels._frames.containers import as_cells, is_frame, named_columns

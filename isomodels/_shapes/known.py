@@ -74,4 +74,4 @@ def _trial_bends(curvature: int, direction: int, places: Floats, ranks: Floats) 
     if direction:
         return np.asarray(curvature * (rightward if direction == curvature else leftward))
     valleys = rightward[:, 1:4] + leftward[:, 1:4]
-    return curvature * np.hstack([rightward[:, -2:], leftward[:, [0, -1]], valleys])
+    return np.asarray(curvature * np.hstack([rightward[:, -2:], leftward[:, [0, -1]], valleys]))

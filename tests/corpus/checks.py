@@ -211,7 +211,8 @@ def _is_deliberate(error):
     while trace.tb_next is not None:
         trace = trace.tb_next
     source = Path(trace.tb_frame.f_code.co_filename)
-    return type(error) is ValueError and source.is_relative_to(Path(im.__file__).parent)
+    is_own_kind = type(error) is ValueError or type(error).__module__.startswith("isomodels.")
+    return is_own_kind and source.is_relative_to(Path(im.__file__).parent)
 
 
 def examine(trial):

@@ -65,6 +65,6 @@ def test_ordinary_labels_raise_no_alarm(term, labels):
 
 
 def test_cluster_labels_in_two_spellings():
-    data = {"y": [1, 4, 2, 8, 5, 7], "a": ["north", "North", "south"] * 2}
+    data = {"y": [1, 4, 2, 9, 3, 6], "a": ["north", "North", "south"] * 2}
     with pytest.warns(SpecificationWarning, match="'a'.*strip and lower"):
         im.isoreg("y ~ 1", data).fit("cluster", {"groups": "a"})

@@ -57,7 +57,7 @@ def _at_quantiles(observations: Floats, shares: Floats) -> Ints:
     """Return the value at each quantile. One that falls between two values takes the outer."""
     running = observations.cumsum()
     nudged = shares + np.where(shares > 0.5, 1e-12, -1e-12)
-    return running.searchsorted(nudged * running[-1]).clip(0, len(running) - 1)
+    return np.asarray(running.searchsorted(nudged * running[-1]).clip(0, len(running) - 1))
 
 
 def quantile_knots(evidence: Evidence) -> Ints:
@@ -91,7 +91,7 @@ def split_steep_intervals(knots: Ints, evidence: Evidence, curve: Callable[[Ints
         return np.where(np.isfinite(steps), steps, 0.0)
 
     def up_to_middles(amounts: Floats) -> Floats:
-        return amounts.cumsum() - amounts / 2
+        return np.asarray(amounts.cumsum() - amounts / 2)
 
     if len(knots) < 4:
         return knots
