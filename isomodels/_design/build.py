@@ -10,6 +10,7 @@ import numpy as np
 from isomodels._design.design import Design
 from isomodels._design.doubtful_labels import warn_of_labels
 from isomodels._design.evaluated import evaluate
+from isomodels._design.levels import read_levels
 from isomodels._design.linear import learn_linear
 from isomodels._design.response import read_offset, read_response, read_weights
 from isomodels._design.source import Source
@@ -115,8 +116,12 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     extras = {name: value.take(rows) for name, value in extras.items()}
 
     response = [values[part.text] for part in formula.response]
-    endog, trials = read_response(response, source.family)
-    weights, freq_weights = read_weights(extras, trials)
+    if source.family.has_levels:
+        trials, (weights, freq_weights) = None, read_weights(extras, None)
+        endog, endog_levels = read_levels(response, _weighted_rows(weights, freq_weights))
+    else:
+        endog_levels, (endog, trials) = None, read_response(response, source.family)
+        weights, freq_weights = read_weights(extras, trials)
     offset = read_offset(extras, source.family)
     settings = Evaluator({}, source.constants, 0)
     shapes = [
@@ -132,13 +137,15 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     )
     if is_new:
         # A model that is being loaded has had its warnings.
-        for doubt in learned.doubts:
+        of_levels = endog_levels.doubts(response[0].name) if endog_levels else ()
+        for doubt in (*of_levels, *learned.doubts):
             warn(doubt, "SpecificationWarning")
         warn_of_labels(source, linear, [term for term, _ in shapes], rows)
     return Design(
         formula=formula.recipe.get("text"),
         endog=endog,
         trials=trials,
+        endog_levels=endog_levels,
         endog_name=" + ".join(value.name for value in response),
         exog=exog,
         exog_names=linear.names,

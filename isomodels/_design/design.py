@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from isomodels._design.evaluated import Learned
+from isomodels._design.levels import Levels
 from isomodels._design.linear import LinearPart
 from isomodels._design.source import Source
 from isomodels._design.spec import DesignSpec, Rows
@@ -63,6 +64,8 @@ class Design:
     _table: Table
     # The number of trials in each row, if the response was given as successes and failures.
     trials: Floats | None = None
+    # The levels that `endog` counts from 0, if the response is ordinal.
+    endog_levels: Levels | None = None
 
     def __repr__(self) -> str:
         return f"<Design: {self.formula or 'arrays'}, {len(self.endog):,} rows>"

@@ -5,6 +5,7 @@ A family is a value that answers questions, and no code outside this folder asks
 
 from isomodels._families import (
     binomial,
+    cumulative,
     gamma,
     gaussian,
     negative_binomial,
@@ -29,3 +30,6 @@ FAMILIES: tuple[Family, ...] = (
     *quasi_binomial.LINKS,
     tweedie.Tweedie(),
 )
+
+# The families that come with a model of their own, and that `family=` doesn't offer.
+MODEL_FAMILIES: tuple[Family, ...] = (*cumulative.LINKS,)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Family(ABC):
     least_squares: bool = False
     # Whether a row's weight is a number of trials, each of which is an observation.
     has_trials: bool = False
+    # Whether the response is ordered levels, which the design turns into codes from 0.
+    has_levels: bool = False
     # Whether the mean is proportional to an exposure whose log is added to the predictor.
     takes_exposure: bool = False
     # Whether the scale is known to be 1, rather than estimated.
@@ -72,6 +74,10 @@ class Family(ABC):
     def dispersed(self) -> Dispersed | None:
         """The family itself if its variance has a parameter to estimate, and otherwise None."""
         return None
+
+    def cases(self, *, robust: bool) -> tuple[str, ...]:
+        """Return the family's own rows in the table of valid methods."""
+        return ()
 
     def configured(self, settings: Mapping[str, Any]) -> Family:
         """Return the member that has these `settings`, refusing values that none has."""
@@ -203,3 +209,20 @@ class Dispersed(Family, ABC):
     @abstractmethod
     def log_variance_slope(self, mean: Floats) -> Floats:
         """Return the derivative in alpha of the log of each row's variance."""
+
+
+class LinkOnly(Family, ABC):
+    """The family of a model that has a loss of its own, which isn't a sum over the rows.
+
+    It names the link and its ratios. The deviance of that loss is -2 times the log-likelihood.
+    """
+
+    unit_scale = True
+
+    def saturated(self, y: Floats, weight: Floats, scale: float) -> Floats:
+        return np.zeros(len(y))
+
+    def _no_rowwise_loss(self, *_: Any) -> NoReturn:
+        raise NotImplementedError(f"The {self.name} family leaves this to the model's loss.")
+
+    deviance = derivatives = information = draw = _no_rowwise_loss  # type: ignore[assignment]

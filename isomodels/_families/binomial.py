@@ -29,28 +29,28 @@ class Binomial(Family, ABC):
         return np.where(events < 0, 0.0, special.bdtr(events, weight.round().astype(int), mean))
 
     @abstractmethod
-    def _log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
+    def log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return log p and log (1 - p)."""
 
     @abstractmethod
-    def _hazards(self, eta: Floats) -> tuple[Floats, Floats]:
+    def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return p' / p and p' / (1 - p)."""
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        success, failure = self._log_chances(eta)
+        success, failure = self.log_chances(eta)
         deviance = -2 * (y * success + (1 - y) * failure)
         if (mixed := (y > 0) & (y < 1)).any():
             deviance[mixed] -= 2 * (special.entr(y[mixed]) + special.entr(1 - y[mixed]))
         return deviance
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        up, down = self._hazards(eta)
+        up, down = self.hazards(eta)
         bend = self.mean_slopes(eta)[1]
         curvature = y * up * (up - bend) + (1 - y) * down * (down + bend)
         return y * up - (1 - y) * down, np.maximum(curvature, 0)
 
     def information(self, eta: Floats) -> Floats:
-        up, down = self._hazards(eta)
+        up, down = self.hazards(eta)
         return up * down
 
     def saturated(self, y: Floats, weight: Floats, scale: float) -> Floats:
@@ -77,20 +77,20 @@ class Logit(Binomial):
         return np.asarray(special.logit(mean))
 
     def mean_slopes(self, eta: Floats) -> tuple[Floats, Floats]:
-        failure, success = self._hazards(eta)
+        failure, success = self.hazards(eta)
         return success * failure, failure - success
 
-    def _log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
+    def log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
         common = np.log1p(np.exp(-np.abs(eta)))
         return np.minimum(eta, 0) - common, -np.maximum(eta, 0) - common
 
-    def _hazards(self, eta: Floats) -> tuple[Floats, Floats]:
+    def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         odds = bounded_exp(eta)
         failure = 1 / (1 + odds)
         return failure, odds * failure
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        failure, success = self._hazards(eta)
+        failure, success = self.hazards(eta)
         return y * failure - (1 - y) * success, success * failure
 
 
@@ -110,10 +110,10 @@ class Probit(Binomial):
     def mean_slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         return np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), -eta
 
-    def _log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
+    def log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
         return special.log_ndtr(eta), special.log_ndtr(-eta)
 
-    def _hazards(self, eta: Floats) -> tuple[Floats, Floats]:
+    def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         height, half = np.sqrt(2 / np.pi), eta / np.sqrt(2)
         return height / special.erfcx(-half), height / special.erfcx(half)
 
@@ -136,10 +136,10 @@ class Cloglog(Binomial):
         hazard = bounded_exp(eta)
         return hazard * np.exp(-hazard), 1 - hazard
 
-    def _log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
+    def log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
         hazard = bounded_exp(eta)
         return np.log(-np.expm1(-hazard)) + np.minimum(eta + 300, 0), -hazard
 
-    def _hazards(self, eta: Floats) -> tuple[Floats, Floats]:
+    def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         hazard = bounded_exp(eta)
         return hazard * np.exp(-hazard) / -np.expm1(-hazard), hazard

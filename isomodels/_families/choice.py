@@ -7,23 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._families import FAMILIES
+from isomodels._families import FAMILIES, MODEL_FAMILIES
 from isomodels._families.base import Family
 from isomodels._options import check_choice
 
 
 def find_family(name: str, link_name: str, settings: Mapping[str, Any]) -> Family:
     """Return the family that a saved file names."""
-    by_name = {(family.name, family.link_name): family for family in FAMILIES}
+    by_name = {(family.name, family.link_name): family for family in FAMILIES + MODEL_FAMILIES}
     return by_name[name, link_name].configured(settings)
 
 
 def resolve_family(family: Any, links: Mapping[str, Any]) -> Family:
     """Return the family that the user asked for, given each link by where it was written."""
     links = {where: link for where, link in links.items() if link is not None}
-    known_links = list(dict.fromkeys(known.link_name for known in FAMILIES))
+    is_own = isinstance(family, Family)
+    offered = [own for own in MODEL_FAMILIES if own.name == family.name] if is_own else FAMILIES
+    known_links = list(dict.fromkeys(known.link_name for known in offered))
     for link in links.values():
         check_choice("link", _name(link), known_links)
+    if is_own:
+        return _with_link(list(offered), links)
     is_object = _is_statsmodels_instance(family) and hasattr(family, "link")
     if is_object:
         links["the family object"] = family.link

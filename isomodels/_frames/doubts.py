@@ -36,6 +36,20 @@ _FIRST_NUMBER = re.compile(r"(\D*?)(-?\d+(?:\.\d+)?)")
 _FEWEST_QUANTITIES = 3
 # With this many letters in both cases, the alphabet is being used as a code.
 _LETTERS_OF_A_CODE = 4
+# The words of common scales, from low to high.
+_SCALES = [
+    scale.split(", ")
+    for scale in (
+        "none, very low, low, mild, medium, middle, moderate, high, severe, very high",
+        "very poor, very bad, poor, bad, fair, average, good, very good, excellent",
+        "strongly disagree, disagree, neutral, agree, strongly agree",
+        "very dissatisfied, dissatisfied, neutral, satisfied, very satisfied",
+        "never, rarely, seldom, sometimes, often, usually, always",
+        "small, medium, large",
+    )
+]
+# Numbers that surveys use for a missing answer.
+_MISSING_CODES = frozenset([-999, -99, -9, -8, -7, 9, 77, 88, 97, 98, 99, 997, 998, 999, 9999])
 
 
 def unparsed_text(labels: Sequence[Any], name: str) -> str | None:
@@ -155,4 +169,35 @@ def alphabetical_order(labels: Sequence[Any], name: str) -> str | None:
     return (
         f"The levels of {name!r} are in alphabetical order ({listed(labels, 4)}), which isn't the "
         "order of their numbers. Convert it with pd.to_numeric, or put the levels in order."
+    )
+
+
+def alphabetical_scale(labels: Sequence[Any], name: str) -> str | None:
+    """Say so if the words of a familiar scale are sorted as text: "high", "low", "medium"."""
+    if not all(isinstance(label, str) for label in labels) or list(labels) != sorted(labels):
+        return None
+    words = [re.sub(r"[\W_]+", " ", label).strip().casefold() for label in labels]
+    for scale in _SCALES:
+        places = [scale.index(word) for word in words if word in scale]
+        if places not in (sorted(places), sorted(places, reverse=True)):
+            return (
+                f"The levels of {name!r} are in alphabetical order ({listed(labels, 4)}), which "
+                "isn't the order of their meanings. Use .cat.reorder_categories([...]) to put "
+                "them from low to high."
+            )
+    return None
+
+
+def outlying_code(labels: Sequence[Any], name: str) -> str | None:
+    """Say so if a short scale of whole numbers ends in a code for no answer, such as 99 or -9."""
+    codes = [label for label in labels if label in _MISSING_CODES]
+    scale = [label for label in labels if label not in _MISSING_CODES]
+    if len(scale) < 3 or scale not in (list(range(len(scale))), list(range(1, len(scale) + 1))):
+        return None
+    codes = [code for code in codes if not min(scale) - 2 <= code <= max(scale) + 2]
+    if not codes or len(scale) > 11:
+        return None
+    return (
+        f"{name!r} runs from {min(scale)} to {max(scale)}, and also has {listed(codes)}, which is "
+        "fitted as an extreme level. If that is a code for no answer, replace it with NaN."
     )

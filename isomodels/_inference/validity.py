@@ -129,6 +129,12 @@ CASES = {
         f"{_WALD} el simulate score",
         "Fit again with smooth=True.",
     ),
+    "ordinal": _case("in an ordinal model", "An ordinal model", f"{_WALD} lr simulate score"),
+    "robust ordinal": _case(
+        "in an ordinal model under cov_type={cov_type!r}",
+        "An ordinal model with robust errors",
+        f"{_WALD} score",
+    ),
 }
 
 
@@ -155,6 +161,7 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append("shrunk")
     if is_smoothed(estimate.fit.problem):
         cases.append("smoothed")
+    cases += estimate.fit.problem.family.cases(robust=errors.robust)
     return cases
 
 

@@ -74,6 +74,12 @@ class Loss(ABC):
         """
         return None
 
+    def draw(
+        self, problem: Rows, eta: Floats, extra: Floats, scale: float, rng: np.random.Generator
+    ) -> Floats:
+        """Simulate a response at a predictor, which may be infinite."""
+        return problem.family.draw(problem.family.mean(eta), problem.weight, scale, rng)
+
     def limit(self, problem: Rows) -> Limit:
         """Find the curves' infinite ends, which by default are runs of rows with an open side."""
         sides = self.open_sides(problem)

@@ -9,6 +9,7 @@ import numpy as np
 from isomodels._families.base import Family
 from isomodels._families.gaussian import GAUSSIAN
 from isomodels._shapes import build_cone, directions
+from isomodels._solver.loss import FAMILY_LOSS, Loss
 from isomodels._solver.problem import Cones, Problem
 from isomodels._types import Floats, Ints, Points, ShapeSpec
 
@@ -26,6 +27,7 @@ class Sample:
     constant: bool
     specs: tuple[ShapeSpec, ...]
     points: tuple[Points, ...]
+    loss: Loss = FAMILY_LOSS
 
     @classmethod
     def of_columns(cls, y: Floats, x: Floats, weight: Floats) -> Sample:
@@ -44,7 +46,9 @@ class Sample:
         has_choice = any(len(candidates) > 1 for candidates in options)
         choices = tuple(options) if has_choice else ()
         rows = self.y, self.x, self.weight, self.offset
-        return Problem(*rows, self.family, cones, self.counts, self.constant, choices=choices)
+        return Problem(
+            *rows, self.family, cones, self.counts, self.constant, choices=choices, loss=self.loss
+        )
 
     def canonical_order(self) -> Ints:
         """Sort the rows by their contents, so that random draws don't depend on the rows' order."""

@@ -82,10 +82,11 @@ def _pair(sample: Sample, place: int, null: str) -> _Pair:
 
 @dataclass(frozen=True)
 class _Plan:
-    """The null's means, and either its dispersion or the residuals to perturb."""
+    """The null's fit, and either its dispersion or the residuals to perturb."""
 
     pair: _Pair
-    mean: Floats
+    eta: Floats
+    extra: Floats
     scale: float
     residuals: Floats | None = None
     # The multiplier that each row takes; for HAC, how many neighbours a multiplier averages.
@@ -95,12 +96,13 @@ class _Plan:
     def response(self, rng: np.random.Generator) -> Floats:
         problem = self.pair.null
         if self.residuals is None:
-            return problem.family.draw(self.mean, problem.weight, self.scale, rng)
-        units = np.arange(len(self.mean)) if self.units is None else self.units
+            return problem.loss.draw(problem, self.eta, self.extra, self.scale, rng)
+        units = np.arange(len(self.eta)) if self.units is None else self.units
         signs = rng.choice([-1.0, 1.0], units.max() + self.window)
         # Moving sums are correlated as Bartlett's kernel is (Shao 2010).
         multipliers = np.convolve(signs, np.ones(self.window), "valid") / np.sqrt(self.window)
-        return np.asarray(self.mean + self.residuals * multipliers[units])
+        # The problem is one of least squares, so its predictor is its mean.
+        return np.asarray(self.eta + self.residuals * multipliers[units])
 
 
 def _simulate(plan: _Plan, rng: np.random.Generator) -> float:
@@ -133,13 +135,14 @@ def _ramped(fit: Fit, flat: int | None = None) -> Floats:
     return eta
 
 
-def _flattened(fit: Fit, place: int) -> Floats:
-    """Return the predictor with one curve made flat, where a shape is hardest to tell from free."""
+def _flattened(fit: Fit, place: int) -> tuple[Floats, Floats]:
+    """Make one curve flat, where a shape is hardest to tell from free; return eta and extras."""
     problem = fit.problem
     if problem.family.least_squares:
-        return _ramped(fit, place)
+        return _ramped(fit, place), fit.extra
     cones = problem.cones[:place] + problem.cones[place + 1 :]
-    return _ramped(solve(replace(problem, cones=cones, choices=())))
+    flat = solve(replace(problem, cones=cones, choices=()))
+    return _ramped(flat), flat.extra
 
 
 def term_test(sample: Sample, errors: Errors, place: int, null: str, **resampling: int) -> Outcome:
@@ -152,7 +155,9 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
     if errors.robust and not sample.family.least_squares:
         pair = _as_least_squares(pair)
     fits = pair.fits()
-    eta = _flattened(fits[0], place) if null == "shape" else _ramped(fits[0])
+    eta, extra = (
+        _flattened(fits[0], place) if null == "shape" else (_ramped(fits[0]), fits[0].extra)
+    )
     noise = Linearisation(fits[0])
     if null == "shape" and errors.robust:
         # A flexible curve soaks up large or shared errors, which a line leaves alone.
@@ -162,7 +167,7 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
     if not noise.df_resid or noise.df_scale == 0:
         raise ValueError(_NO_FREEDOM)
-    plan = _Plan(pair, pair.null.family.mean(eta), noise.scale)
+    plan = _Plan(pair, eta, extra, noise.scale)
     if errors.robust:
         residuals = ratio(noise.scores, noise.weight)
         residuals *= np.sqrt(noise.n_obs / noise.df_resid)
