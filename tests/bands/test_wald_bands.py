@@ -138,3 +138,16 @@ def test_the_summary_counts_knots(term):
     y = w + np.maximum(w - 3, 0) + np.maximum(w - 6, 0)
     data = {"w": w.repeat(2), "y": y.repeat(2) + np.tile([-0.1, 0.1], 9)}
     assert curve_row(im.isoreg(f"y ~ {term}", data).fit())[2] == "2 knots"
+
+
+def test_two_very_close_points_are_not_shown_to_differ():
+    """A rising curve may be flat between any two neighbours, whatever its slope around them."""
+    rng = np.random.default_rng(0)
+    w = np.linspace(0, 1, 2001)
+    res = im.IsoModel(5 * w + rng.normal(size=len(w)) / 2, iso=w).fit()
+    (curve,) = res.terms.values()
+    starts = w[100:1900:100]
+    close = curve.contrast(starts, w[101:1901:100])
+    assert (close.lower == 0).all()
+    assert (close.pvalue > 0.05).all()
+    assert (curve.contrast(starts[:-3], starts[3:]).lower > 0).all()

@@ -74,6 +74,20 @@ def _choices(targets: Targets, brackets: Sequence[Brackets]) -> Iterator[Sequenc
         yield [blends[-1] for blends in options]
 
 
+def _spans(fit: BasisFit, targets: Targets, weights: Floats) -> Floats:
+    """Return how much of an interval between knots each contrast spans, up to a whole one.
+
+    A broken line spreads each rise evenly over its interval, which the true curve need not do. So
+    the variance for two close points is made to fall with their distance, not with its square.
+    """
+    if not targets.references:
+        return np.ones(len(weights))
+    (term_index,) = targets.references
+    on_knots = weights[:, fit.blocks[term_index].columns]
+    spans = np.abs(on_knots @ np.arange(on_knots.shape[1]))
+    return np.where((spans > 1e-12) & (spans < 1 - 1e-9), spans, 1.0)
+
+
 def _candidates(fit: BasisFit, targets: Targets, brackets: Sequence[Brackets]) -> _Candidates:
     dummies = all(fit.blocks[term_index].hats.are_dummies for term_index in targets.points)
     choices, step = list(_choices(targets, brackets)), max(_CHUNK_CELLS // len(fit.coef), 1)
@@ -85,6 +99,7 @@ def _candidates(fit: BasisFit, targets: Targets, brackets: Sequence[Brackets]) -
         weights, runs_off = _weights(fit, targets, targets.x[some], chosen)
         estimates[row, some] = weights @ fit.coef
         variance, df[row, some] = fit.variances.of(weights, dummies=dummies)
+        variance = variance / _spans(fit, targets, weights)
         variances[row, some] = np.where(fit.variances.is_lost(weights), np.inf, variance)
         open_sides[some] |= runs_off
     return _Candidates(estimates, np.sqrt(variances), df, open_sides)
