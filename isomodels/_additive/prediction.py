@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,18 @@ import pandas as pd
 from isomodels._bands.bands import Bands
 from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._bands.point_test import point_test
-from isomodels._bands.targets import Targets
 from isomodels._curves.curve import Curve
 from isomodels._design import Rows
-from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
 from isomodels._options import as_floats, check_alpha, check_choice, check_flag
 from isomodels._regression.fitted import Fitted
+from isomodels._regression.prediction import PredictedRows
 from isomodels._results.prediction import in_place, observation_weights
-from isomodels._types import Floats, Mask
+from isomodels._types import Floats
 
 
-class Prediction(ReadableErrors):
+class Prediction(PredictedRows):
     """The fitted model at some rows, as `get_prediction` returns it.
 
     Examples
@@ -44,14 +42,9 @@ class Prediction(ReadableErrors):
         own: bool,
         weights: Any = None,
     ) -> None:
-        self._fitted, self._bands, self._curves = fitted, bands, curves
-        self._rows, self._own = rows, own
-        self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
+        super().__init__(fitted, bands, curves, rows, own)
         # The precision weights of new observations on these rows.
         self._weights = self._read_weights(weights)
-        if not own:
-            for curve, points in zip(curves.values(), rows.points, strict=True):
-                curve._refuse_unseen(points)
 
     def _read_weights(self, weights: Any) -> Floats | None:
         design, complete = self._fitted.design, self._rows.complete
@@ -60,64 +53,6 @@ class Prediction(ReadableErrors):
         if not design.family.least_squares:
             raise ValueError("weights= is for the limits of a Gaussian observation. Leave it out.")
         return observation_weights(weights, self._rows.index)[complete]
-
-    def __repr__(self) -> str:
-        return f"<Prediction for {len(self._rows.complete):,} rows>"
-
-    @cached_property
-    def _x(self) -> Floats:
-        return self._fitted.coordinates.whiten(self._rows.exog)
-
-    def _eta(self, interpolate: bool = False) -> Floats:
-        if self._own and not interpolate:
-            return self._fitted.eta
-        predictor, points = self._fitted.estimate.predictor, self._rows.points
-        eta = predictor(self._x, points, interpolate=interpolate)
-        predictor.warn_of_opposed_ends(eta, points, list(self._curves))
-        return eta + self._offset
-
-    def _terms(self, interpolate: bool) -> dict[str, Floats]:
-        fitted, rows = self._fitted, self._rows
-        params = fitted.coordinates.to_params @ fitted.estimate.coef
-        parts = {
-            name: rows.exog[:, list(columns)] @ params[list(columns)]
-            for name, columns in fitted.design.linear_terms.items()
-        }
-        for (name, curve), points in zip(self._curves.items(), rows.points, strict=True):
-            parts[name] = curve._at(points, interpolate=interpolate)
-        if rows.offset is not None:
-            parts["(offset)"] = rows.offset
-        return parts
-
-    def _outside(self, out_of_bounds: str) -> Mask:
-        """Mark the rows that get no prediction for lying beyond the data."""
-        marked, fitted = np.zeros(len(self._offset), dtype=bool), self._fitted
-        each = zip(self._curves, fitted.estimate.fit.problem.cones, self._rows.points, strict=True)
-        for name, cone, points in each if out_of_bounds != "clip" else ():
-            marked |= cone.outside(points)
-            if out_of_bounds == "raise" and marked.any():
-                raise ValueError(
-                    f"{marked.sum():,} of the rows lie outside the fitted range of {name}. Drop "
-                    "them, or use out_of_bounds='clip' or 'nan'."
-                )
-        return marked
-
-    def _predict(self, which: str, interpolate: bool, out_of_bounds: str) -> Any:
-        rows, outside = self._rows, self._outside(out_of_bounds)
-
-        def placed(values: Floats) -> Floats:
-            return in_place(rows, np.where(outside, np.nan, values))
-
-        if which == "terms":
-            parts = {name: placed(own) for name, own in self._terms(interpolate).items()}
-            return pd.DataFrame(parts, rows.index)
-        eta = self._eta(interpolate)
-        values = self._fitted.sample.family.mean(eta) if which == "mean" else eta
-        return pd.Series(placed(values), rows.index)
-
-    @property
-    def _targets(self) -> Targets:
-        return Targets(self._x, dict(enumerate(self._rows.points)))
 
     def _test(self, value: Any, which: str, calibration: str) -> Outcome:
         estimate, family = self._fitted.estimate, self._fitted.sample.family
@@ -134,15 +69,6 @@ class Prediction(ReadableErrors):
             raise ValueError(f"value must lie strictly between {low} and {high}; got {value!r}.")
         eta = family.link(values) if which == "mean" else values
         return point_test(self._bands.ratio, self._targets, eta - self._offset, calibration)
-
-    @property
-    def _seen(self) -> Mask:
-        """The rows whose levels and groups the curves were fitted on."""
-        seen = np.ones(len(self._offset), dtype=bool)
-        cones = self._fitted.estimate.fit.problem.cones
-        for cone, points in zip(cones, self._rows.points, strict=True):
-            seen &= ~cone.unseen(points)
-        return seen
 
     @property
     def predicted_mean(self) -> Floats:

@@ -114,7 +114,7 @@ class _Doses:
 def inverse_table(mean: MeanCurve, value: Any, alpha: float) -> pd.DataFrame:
     """Return, for each target, the value of the variable that gives it and that value's limits."""
     targets = np.atleast_1d(as_floats(value))
-    low, high = mean.curve._estimate.fit.problem.family.mean_range
+    low, high = mean.range
     if targets.ndim != 1 or ((targets <= low) | (targets >= high)).any():
         raise ValueError(
             f"value must be a mean, or a list of them, strictly between {low:g} and {high:g}."

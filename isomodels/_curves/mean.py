@@ -66,6 +66,15 @@ class MeanCurve:
         every[self.curve._term_index] = points
         return Targets(self.whiten(self.row.exog)[repeated], every)
 
+    @property
+    def range(self) -> tuple[float, float]:
+        """The limits of the mean, which it reaches only where the predictor is infinite."""
+        return self.design.family.mean_range
+
+    def label(self, response: str) -> str:
+        """Return the name of the mean, for an axis."""
+        return f"{'Probability' if self.design.family.has_trials else 'Mean'} of {response}"
+
     def _as_means(self, eta: Floats) -> Floats:
         offset = 0.0 if self.row.offset is None else self.row.offset[0]
         return self.curve._estimate.fit.problem.family.mean(eta + offset)

@@ -87,8 +87,7 @@ class MeanView:
 
     def label(self, response: str) -> str:
         """Return the label of the vertical axis."""
-        is_chance = self.curve._estimate.fit.problem.family.has_trials
-        return f"{'Probability' if is_chance else 'Mean'} of {response}"
+        return self.mean.label(response)
 
     def heights(self, points: Points) -> Floats:
         """Return the mean at some points of this view's group."""

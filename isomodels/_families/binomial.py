@@ -36,6 +36,10 @@ class Binomial(Family, ABC):
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return p' / p and p' / (1 - p)."""
 
+    def bend(self, eta: Floats) -> Floats:
+        """Return the slope of the log of the mean's derivative."""
+        return self.mean_slopes(eta)[1]
+
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         success, failure = self.log_chances(eta)
         deviance = -2 * (y * success + (1 - y) * failure)
@@ -45,7 +49,7 @@ class Binomial(Family, ABC):
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         up, down = self.hazards(eta)
-        bend = self.mean_slopes(eta)[1]
+        bend = self.bend(eta)
         curvature = y * up * (up - bend) + (1 - y) * down * (down + bend)
         return y * up - (1 - y) * down, np.maximum(curvature, 0)
 

@@ -17,7 +17,9 @@ from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats, Mask
 
 # How far along the link scale a recession carries its rows: their means are then exact to rounding.
-_FAR = 40.0
+FAR = 40.0
+# Only a row whose score is below this, for each unit of weight, can be running off.
+NEARLY_EXACT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def find_recession(
     zero on the rest, which leaves a small space to search with a linear programme.
     """
     live = problem.weight > 0
-    suspects = live & (sides != 0) & (np.abs(score) < 1e-3 * problem.weight)
+    suspects = live & (sides != 0) & (np.abs(score) < NEARLY_EXACT * problem.weight)
     if not suspects.any():
         return None
     span = problem.span(state.faces)
@@ -116,7 +118,7 @@ def far_steps(
     for recession in reversed(recessions):
         direction, rows = recession.direction, recession.rows
         effect = replace(problem, offset=np.zeros(len(eta))).predictor(direction)
-        distance = ((_FAR * sides[rows] - eta[rows]) / effect[rows]).max(initial=0)
+        distance = ((FAR * sides[rows] - eta[rows]) / effect[rows]).max(initial=0)
         steps.append(direction.moved(distance * direction.flat()))
         eta = eta + distance * effect
     return tuple(steps)
