@@ -78,7 +78,8 @@ class Picture:
         notes = []
         # Levels get no rug, so without residuals there is no sample of rows to speak of.
         if len(rows) < len(support.points) and (self._shows_residuals or not support.has_levels):
-            notes.append(f"{len(rows):,} of {len(support.points):,} rows")
+            marks = "dots" if self._shows_residuals or len(term.variables) > 1 else "rug"
+            notes.append(f"{marks} for {len(rows):,} of {len(support.points):,} rows")
         if len(term.variables) > 1:
             return self._surface(support.points.take(rows), notes)
         band_note, grid, limits = self._band()

@@ -246,7 +246,7 @@ def test_many_rows_make_a_small_drawing():
     assert_allclose(y[x.searchsorted(w, side="right") - 1], res.terms["iso(w)"](w))
     assert len(band(ax)[0]) < 200
     assert len(drawn(ax, "rows")[0].get_offsets()) == 2_000
-    assert note(ax) == "95% pointwise band; 2,000 of 100,000 rows"
+    assert note(ax) == "95% pointwise band; dots for 2,000 of 100,000 rows"
 
 
 def test_names_are_not_read_as_mathematics(data):
