@@ -23,10 +23,11 @@ plugins:
 nav:
   - index.md
   - Tutorials:
-      - tutorials/least-squares.md
+      - tutorials/wages.md
       - tutorials/binary.md
       - tutorials/single-index.md
   - How to:
+      - recipes.md
       - which-interval.md
       - overdispersion.md
       - reporting.md
@@ -36,6 +37,7 @@ nav:
   - Reference:
       - formulas.md
       - input.md
+      - glossary.md
       - api.md
       - limits.md
       - coverage.md

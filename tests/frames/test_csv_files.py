@@ -120,9 +120,9 @@ def test_dates_as_text(form):
     assert fitted(converted, formula) == fitted(data, formula)
 
 
-def test_the_readmes_way_to_write_a_table_leaves_no_live_formula(tmp_path, monkeypatch):
-    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    line = next(line for line in readme.splitlines() if ".to_csv(" in line)
+def test_the_manuals_way_to_write_a_table_leaves_no_live_formula(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/reporting.md").read_text("utf-8")
+    line = next(line for line in page.splitlines() if ".to_csv(" in line)
     res = im.IsoModel([4, 3, 1, 0.5], {"=SUM(1)": [1, 2, 3, 4]}).fit()
     monkeypatch.chdir(tmp_path)
     exec(line, {"res": res})
