@@ -46,6 +46,7 @@ nav:
       - methods/fitting.md
       - methods/coefficients.md
       - methods/curves.md
+      - methods/contrasts.md
       - methods/single-index.md
       - methods/departures.md
   - architecture.md
