@@ -51,6 +51,8 @@ class IsoModel(RegressionModel, HoldsData):
     [1.0, 2.5, 2.5, 6.0]
     """
 
+    _TAKES_EFFECTS = True
+
     def __init__(
         self,
         endog: Any,

@@ -9,6 +9,7 @@ import numpy as np
 
 from isomodels._design.design import Design
 from isomodels._design.doubtful_labels import warn_of_labels
+from isomodels._design.effects import learn_effects
 from isomodels._design.evaluated import evaluate
 from isomodels._design.levels import read_levels
 from isomodels._design.linear import learn_linear
@@ -20,10 +21,10 @@ from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.parsing import read_formula
 from isomodels._formula.scope import gather, with_attributes
 from isomodels._formula.syntax import Formula
-from isomodels._formula.values import value_of
+from isomodels._formula.values import Value, value_of
 from isomodels._frames.table import Table
 from isomodels._options import check_choice
-from isomodels._types import Floats, Mask
+from isomodels._types import Floats, Ints, Mask
 from isomodels._warn import warn
 
 
@@ -82,8 +83,6 @@ def design_from_table(
 ) -> Design:
     """Collect a parsed formula's inputs, and compute its design."""
     check_choice("missing", missing, ("drop", "raise"))
-    if formula.effects:
-        raise ValueError("Effects cannot be absorbed after '|' yet. Write C(g) for fixed effects.")
     if formula.endogenous:
         raise ValueError("Instruments, written 'p ~ z', cannot be used yet.")
     for call in formula.shapes:
@@ -112,8 +111,7 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     values, complete, learned = evaluate(source, extras, missing)
     rows = None if complete is None else np.flatnonzero(complete)
     kept = source.rows.narrow(rows)
-    values = {name: value.take(rows) for name, value in values.items()}
-    extras = {name: value.take(rows) for name, value in extras.items()}
+    values, extras = _on(rows, values), _on(rows, extras)
 
     response = [values[part.text] for part in formula.response]
     if source.family.has_levels:
@@ -122,6 +120,18 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     else:
         endog_levels, (endog, trials) = None, read_response(response, source.family)
         weights, freq_weights = read_weights(extras, trials)
+    n_missing, effects = len(source.rows) - len(kept), None
+    if formula.effects:
+        counts = np.ones(len(kept)) if freq_weights is None else freq_weights
+        counts = counts if weights is None else counts * (weights > 0)
+        effects, stay = learn_effects(formula.effects, values, endog, counts, source.family)
+        if stay is not None:
+            rows = stay if rows is None else rows[stay]
+            kept, values, extras = source.rows.narrow(rows), _on(stay, values), _on(stay, extras)
+            endog, trials, weights, freq_weights = (
+                None if column is None else column[stay]  # type: ignore[misc]
+                for column in (endog, trials, weights, freq_weights)
+            )
     offset = read_offset(extras, source.family)
     settings = Evaluator({}, source.constants, 0)
     shapes = [
@@ -129,10 +139,10 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         for call in formula.shapes
     ]
     linear, exog = learn_linear(
-        formula.linear,
+        [product for product in formula.linear if product.factors or not formula.effects],
         values,
         len(kept),
-        absorb_intercept=source.absorb_intercept,
+        absorb_intercept=source.absorb_intercept or bool(formula.effects),
         weighted=_weighted_rows(weights, freq_weights),
     )
     if is_new:
@@ -157,7 +167,8 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         terms=tuple(term for term, _ in shapes),
         points=tuple(points for _, points in shapes),
         index=kept.labels,
-        n_missing=len(source.rows) - len(kept),
+        n_missing=n_missing,
+        effects=effects,
         _source=source,
         _linear=linear,
         _learned=learned,
@@ -165,6 +176,10 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         _kept=kept,
         _table=table,
     )
+
+
+def _on(rows: Ints | None, values: Mapping[str, Value]) -> dict[str, Value]:
+    return {name: value.take(rows) for name, value in values.items()}
 
 
 def _weighted_rows(*weights: Floats | None) -> Mask | None:

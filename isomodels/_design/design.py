@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isomodels._design.effects import Absorbed
 from isomodels._design.evaluated import Learned
 from isomodels._design.levels import Levels
 from isomodels._design.linear import LinearPart
@@ -64,6 +65,7 @@ class Design:
     _table: Table
     # The number of trials in each row, if the response was given as successes and failures.
     trials: Floats | None = None
+    effects: Absorbed | None = None
     # The levels that `endog` counts from 0, if the response is ordinal.
     endog_levels: Levels | None = None
 
@@ -110,6 +112,7 @@ class Design:
             offsets=offsets,
             fitted_floats=fitted_floats,
             as_released=source.as_released,
+            effects=() if self.effects is None else self.effects.sets,
         )
 
     def evaluator(self) -> Evaluator:
@@ -130,7 +133,9 @@ class Design:
     def own_rows(self) -> Rows:
         """The kept rows, in the form that new rows take."""
         complete = np.ones(len(self.endog), dtype=bool)
-        return Rows(self.exog, self.points, self.offset, complete, self.index)
+        sets = () if self.effects is None else self.effects.levels.sets
+        levels = tuple(blocks.labels for blocks in sets)
+        return Rows(self.exog, self.points, self.offset, complete, self.index, levels)
 
     def frame(self) -> pd.DataFrame:
         """Return a copy of the data or, if the model no longer has them, of the columns it uses."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isomodels._design.effects import EffectSet
 from isomodels._design.linear import LinearPart
 from isomodels._design.response import read_offset
 from isomodels._design.terms import Term, split_rows
@@ -24,7 +25,7 @@ from isomodels._frames.columns import Index, recode
 from isomodels._frames.table import Table
 from isomodels._frames.widths import width_of
 from isomodels._messages import listed
-from isomodels._types import Floats, Mask, Points
+from isomodels._types import Floats, Ints, Mask, Points
 from isomodels._warn import warn
 
 
@@ -37,6 +38,8 @@ class Rows:
     offset: Floats | None
     complete: Mask
     index: Index
+    # The rows' levels in each set of absorbed effects, with -1 for one that wasn't fitted.
+    levels: tuple[Ints, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +66,7 @@ class DesignSpec:
     fitted_floats: dict[str, Any] = field(default_factory=dict)
     # See `Source.as_released`.
     as_released: bool = False
+    effects: tuple[EffectSet, ...] = ()
 
     def new_rows(
         self, data: Any, *, offset: Any = None, exposure: Any = None, need_offset: bool = True
@@ -84,7 +88,8 @@ class DesignSpec:
             exog, shift = np.empty((0, len(self.linear.names))), None
         if shift is None and self.offsets:
             shift = np.zeros(count)
-        return Rows(exog, self._points(values, count), shift, complete, table.rows.index)
+        levels = tuple(e.encode(values) if count else np.zeros(0, np.intp) for e in self.effects)
+        return Rows(exog, self._points(values, count), shift, complete, table.rows.index, levels)
 
     def _evaluate(
         self, table: Table, offsets: Mapping[str, Value]
@@ -94,7 +99,7 @@ class DesignSpec:
             name: _with_categories(table.column(name, table.rows), categories, name)
             for name, categories in self.inputs.items()
         }
-        if not self.terms and "Intercept" not in self.linear.names:
+        if not (self.terms or self.effects) and "Intercept" not in self.linear.names:
             # The linear columns may make an index, on whose steps a fitted row must stay.
             columns = matched_columns(columns, self.fitted_floats)
         if self.reading_other_rows:

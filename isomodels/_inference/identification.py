@@ -14,10 +14,13 @@ import numpy as np
 
 from isomodels._families.gaussian import GAUSSIAN
 from isomodels._inference.linearisation import Linearisation
-from isomodels._linalg.bases import compose, width
+from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.cholesky import dense_limit
 from isomodels._linalg.span import cross, times
 from isomodels._linalg.whitening import Coordinates
+from isomodels._linalg.within import Levels
+from isomodels._solver.absorbed import absorbing
+from isomodels._solver.loss import FAMILY_LOSS
 from isomodels._solver.problem import Cones, Fit, Problem
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints
@@ -56,9 +59,9 @@ def _suspects(linear: Linearisation) -> Floats:
     return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
 
 
-def _least_squares(y: Floats, x: Floats, cones: Cones) -> Problem:
+def _least_squares(y: Floats, x: Floats, cones: Cones, levels: Levels | None) -> Problem:
     ones = np.ones(len(y))
-    return Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones)
+    return absorbing(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones), levels)
 
 
 def _probe(problem: Problem) -> Fit:
@@ -71,9 +74,17 @@ def _probe(problem: Problem) -> Fit:
     fewest = x.shape[1] + sum(len(cone.flat().coef) for cone in problem.cones)
     chances = np.einsum("ij,ij->i", x, x)
     chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * fewest)
-    rows = (rng.random(len(x)) < chances).nonzero()[0]
+    draws, levels = rng.random(len(x)), problem.levels
+    if levels is not None:
+        # A row says nothing without others of its level, so whole levels are drawn.
+        blocks = levels.sets[levels.largest]
+        means = ratio(sum_onto(blocks, chances), sum_onto(blocks, np.ones(len(x))))
+        chances = expand(blocks, means) * (2 + (levels.size - blocks.size) / 20)
+        draws = draws.take(blocks.labels % len(x))
+    rows = (draws < chances).nonzero()[0]
     cones = tuple(cone.on_rows(rows) for cone in problem.cones)
-    noise = _least_squares(rng.standard_normal(len(rows)), np.asfortranarray(x[rows]), cones)
+    y, levels = rng.standard_normal(len(rows)), levels and levels.take(rows)
+    noise = _least_squares(y, np.asfortranarray(x[rows]), cones, levels)
     # An absorbed column lets the steps multiply until they fit the noise. Don't wait for that.
     fit = solve(replace(noise, maxiter=4))
     for _ in range(30):
@@ -86,7 +97,7 @@ def _probe(problem: Problem) -> Fit:
 def _absorbing(problem: Problem, target: Floats, x: Floats) -> Floats | None:
     """Return coefficients for which `target - x @ coef` or its negative has the shape, if any."""
     for sign in 1, -1:
-        fit = solve(_least_squares(sign * target, x, problem.cones))
+        fit = solve(_least_squares(sign * target, x, problem.cones, problem.levels))
         if fit.deviance < _ABSORBED * (target @ target):
             return sign * fit.state.coef
     return None
@@ -99,6 +110,11 @@ def _has_shape(problem: Problem, columns: Floats) -> bool:
     scaled -= scaled.mean(axis=0)
     scaled /= scaled.std(axis=0)
     free = np.asfortranarray(np.column_stack([problem.x[:, 0], scaled[:, 1:]]))
+    if problem.levels is not None:
+        # What has the shape without the help of any effects is far quicker to find.
+        if _absorbing(replace(problem, loss=FAMILY_LOSS), scaled[:, 0], free) is not None:
+            return True
+        scaled[:, 0] /= problem.levels.within(np.ones(len(free))).residuals(scaled[:, 0]).std()
     return _absorbing(problem, scaled[:, 0], free) is not None
 
 
@@ -110,7 +126,7 @@ def absorbed_columns(
     if not problem.cones or size == 1:
         return None
     # The fit at hand is the cheaper witness on few rows, and the probe on many.
-    few = len(problem.y) <= _FEW_ROWS
+    few = len(problem.y) <= _FEW_ROWS or problem.levels is not None
     if linear is not None and few and not _suspects(linear).size:
         return None
     probe = _probe(problem)

@@ -11,6 +11,7 @@ import numpy as np
 
 from isomodels._inference.covariance import Influence
 from isomodels._inference.scores import Scores
+from isomodels._linalg.absorbing import AbsorbingProjector
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.span import cross
@@ -53,6 +54,8 @@ class Linearisation:
         This and `information` are the only uses of the Hessian. A model whose Hessian isn't
         diagonal overrides both, and adds its operator and its score residuals to `row_scores`.
         """
+        if (levels := self.fit.problem.levels) is not None:
+            return AbsorbingProjector(bases, levels.within(self.weight), x)
         return Projector(bases, self.weight, x)
 
     def information(self, left: Floats, right: Floats) -> Floats:
@@ -242,8 +245,7 @@ class Linearisation:
 
     def through_blocks(self, shares: Floats) -> Floats:
         """Return the influence on `shares @ eta` that comes through the curves alone."""
-        sums = self.blocks.span.sums(shares)
-        return self.blocks.span.apply(self.blocks.solve(sums[:, None])[:, 0])
+        return self.blocks.representer(shares)
 
     def influence(self, instruments: Floats) -> Influence:
         """Return the influence of the estimate that makes `instruments.T @ scores` zero."""

@@ -159,13 +159,20 @@ class Projector:
         fitted = self.span.apply(self.coefficients(columns))
         return np.subtract(columns, fitted, out=fitted)
 
+    def representer(self, shares: Floats) -> Floats:
+        """Return the vector whose weighted product with any column is `shares @` its projection."""
+        return self.span.apply(self.solve(self.span.sums(shares)[:, None])[:, 0])
+
     def leverages(self) -> Floats:
         """Return the diagonal of the hat matrix, for bases alone and with no coupling."""
         bases = self.span.bases
         if len(bases) == 1 and isinstance(bases[0], Blocks):
             return ratio(self.weight, sum_onto(bases[0], self.weight)[bases[0].labels])
+        return self.weight * self.span.quadratic(self._inverse())
+
+    def _inverse(self) -> Floats:
         if self.span.size > MAX_DENSE:
             raise ValueError(
                 f"Leverages aren't available past {MAX_DENSE:,} steps in all. Use cov_type='HC1'."
             )
-        return self.weight * self.span.quadratic(self._solve_dense(np.eye(self.span.size)))
+        return self._solve_dense(np.eye(self.span.size))

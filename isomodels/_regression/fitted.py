@@ -9,6 +9,7 @@ from typing import Any
 from isomodels._design import Design
 from isomodels._inference.dispersion import Dispersion
 from isomodels._inference.estimate import Estimate
+from isomodels._inference.level_effects import LevelEffects
 from isomodels._linalg.whitening import Coordinates
 from isomodels._solver.sample import Sample
 from isomodels._types import Floats, Ints
@@ -34,6 +35,14 @@ class Fitted:
         return self.coordinates.level if term_index == 0 else None
 
     @cached_property
+    def effects(self) -> LevelEffects | None:
+        """The absorbed effects, if the model has any."""
+        if self.sample.levels is None:
+            return None
+        x = self.coordinates.whiten(self.design.exog[self.live])
+        return LevelEffects.of(self.estimate.fit, x)
+
+    @cached_property
     def eta(self) -> Floats:
         """The linear predictor on all the design's rows, with weight or without."""
         if isinstance(self.live, slice):
@@ -42,5 +51,7 @@ class Fitted:
         eta = self.estimate.predictor(self.coordinates.whiten(design.exog), design.points)
         if design.offset is not None:
             eta += design.offset
+        if self.effects is not None:
+            eta += self.effects(design.own_rows.levels)
         eta[self.live] = self.estimate.fit.eta
         return eta

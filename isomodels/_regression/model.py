@@ -15,6 +15,7 @@ from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._inference.linearisation import Linearisation
 from isomodels._messages import listed
 from isomodels._options import check_count
+from isomodels._regression.within import within_columns
 from isomodels._results.model import Model
 from isomodels._solver.problem import Cones, Fit, Problem
 from isomodels._solver.sample import Sample
@@ -48,19 +49,25 @@ class RegressionModel(Model):
         offset = np.zeros(n_rows) if design.offset is None else design.offset
         live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
         exog = design.exog[live]
-        free_level = self._OWN_LEVEL or bool(design.terms)
-        coordinates = self._find_coordinates(exog, weight[live], free_level=free_level)
+        weight, levels = weight[live], design.effects and design.effects.levels.take(live)
+        if levels is None:
+            free_level = self._OWN_LEVEL or bool(design.terms)
+            coordinates = self._find_coordinates(exog, weight, free_level=free_level)
+            x = coordinates.whiten(exog)
+        else:
+            coordinates, x = within_columns(design, exog, levels.within(weight))
         self._live, self._coordinates = live, coordinates
         self._sample = Sample(
             design.endog[live],
-            coordinates.whiten(exog),
-            weight[live],
+            x,
+            weight,
             offset[live],
             counts[live],
             design.family,
             coordinates.constant,
             tuple(term.spec for term in design.terms),
             tuple(at if isinstance(live, slice) else at.take(live) for at in design.points),
+            levels,
         )
 
     def _problem(self) -> Problem:

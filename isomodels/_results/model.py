@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Model(ReadableErrors, ABC):
     """A formula, or arrays, bound to data."""
 
     _design: Design
+    _TAKES_EFFECTS: ClassVar[bool] = False
 
     @classmethod
     def _from_design(cls, design: Design) -> Self:
@@ -28,6 +29,11 @@ class Model(ReadableErrors, ABC):
 
     def _bind(self, design: Design) -> None:
         """Take the design, and check whatever needs no fit."""
+        if design.effects is not None and not self._TAKES_EFFECTS:
+            raise ValueError(
+                f"Only isoreg can absorb the effects of {design.effects.names} after '|'. Write "
+                "them as dummies, with C(), or in a Cox model use strata=."
+            )
         self._design = design
 
     @abstractmethod

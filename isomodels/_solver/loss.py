@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isomodels._linalg.coupling import Coupling
+from isomodels._linalg.within import Levels
 from isomodels._solver.ends import peel_ends
 from isomodels._solver.rows import Rows
 from isomodels._types import Floats, Mask
@@ -47,6 +48,11 @@ class Loss(ABC):
     have a level. If adding a constant to the predictor changes nothing, the constant's coefficient
     stays about where it starts, and means nothing.
     """
+
+    @property
+    def absorbed(self) -> Levels | None:
+        """The levels whose effects the loss profiles out, if any."""
+        return None
 
     @abstractmethod
     def evaluate(self, problem: Rows, eta: Floats, near: Floats | None) -> tuple[float, Floats]:

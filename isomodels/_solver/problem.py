@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from isomodels._families.base import Family
 from isomodels._linalg.bases import Basis, sum_onto
 from isomodels._linalg.span import Span
+from isomodels._linalg.within import Levels
 from isomodels._shapes.base import Face
 from isomodels._solver.loss import FAMILY_LOSS, Loss
 from isomodels._solver.penalty import NodePenalty, Penalty
@@ -67,6 +68,11 @@ class Problem:
     def penalised(self) -> tuple[bool, ...]:
         """Whether each curve has a penalty."""
         return tuple(term_index in self.node_penalties for term_index in range(len(self.cones)))
+
+    @property
+    def levels(self) -> Levels | None:
+        """The levels of any absorbed effects. A fit's `eta` holds them, and `predictor` doesn't."""
+        return self.loss.absorbed
 
     @property
     def observations(self) -> Floats:
@@ -177,6 +183,8 @@ class Fit:
     limiting_loss: Loss = FAMILY_LOSS
     # The optimum in each of the other directions that `increasing="auto"` tried.
     passed_over: tuple[PassedOver, ...] = ()
+    # What the far steps add to each absorbed level's effect.
+    far_effects: Floats | None = None
 
     @property
     def objective(self) -> float:
@@ -239,11 +247,15 @@ class PassedOver:
     def of(cls, fit: Fit) -> PassedOver:
         """Return what is needed to restore a fit."""
         infinite_rows = np.packbits([fit.eta == -np.inf, fit.eta == np.inf], axis=1)
-        return cls(replace(fit, eta=np.zeros(0)), infinite_rows)
+        # Absorbed effects aren't in the state, so their predictor has to stay.
+        eta = np.zeros(0) if fit.problem.levels is None else fit.eta
+        return cls(replace(fit, eta=eta), infinite_rows)
 
     def restored(self) -> Fit:
         """Return the whole fit, as the optimum of a problem whose directions are settled."""
         problem = replace(self.outline.problem, choices=())
+        if len(self.outline.eta):
+            return replace(self.outline, problem=problem)
         eta = problem.predictor(self.outline.state)
         below, above = np.unpackbits(self.infinite_rows, axis=1, count=len(eta)).astype(bool)
         eta[below], eta[above] = -np.inf, np.inf

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
+from isomodels._solver.absorbed import with_effects_added
 from isomodels._solver.descent import Descent
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
@@ -115,7 +116,7 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
         steps = far_steps(problem, recessions, eta, sides)
         for rows in limit.aside, *(recession.rows for recession in recessions):
             eta[rows] = sides[rows] * np.inf
-    return Fit(
+    fit = Fit(
         problem,
         replace(point.state, coef=point.state.coef + origin),
         eta,
@@ -129,3 +130,4 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
         extra=point.extra,
         limiting_loss=limit.loss,
     )
+    return fit if problem.levels is None else with_effects_added(fit)

@@ -8,7 +8,9 @@ import numpy as np
 
 from isomodels._families.base import Family
 from isomodels._families.gaussian import GAUSSIAN
+from isomodels._linalg.within import Levels
 from isomodels._shapes import build_cone, directions
+from isomodels._solver.absorbed import absorbing
 from isomodels._solver.loss import FAMILY_LOSS, Loss
 from isomodels._solver.problem import Cones, Problem
 from isomodels._types import Floats, Ints, Points, ShapeSpec
@@ -27,6 +29,8 @@ class Sample:
     constant: bool
     specs: tuple[ShapeSpec, ...]
     points: tuple[Points, ...]
+    # The levels of any absorbed effects.
+    levels: Levels | None = None
     loss: Loss = FAMILY_LOSS
 
     @classmethod
@@ -46,15 +50,18 @@ class Sample:
         has_choice = any(len(candidates) > 1 for candidates in options)
         choices = tuple(options) if has_choice else ()
         rows = self.y, self.x, self.weight, self.offset
-        return Problem(
+        problem = Problem(
             *rows, self.family, cones, self.counts, self.constant, choices=choices, loss=self.loss
         )
+        return absorbing(problem, self.levels)
 
     def canonical_order(self) -> Ints:
         """Sort the rows by their contents, so that random draws don't depend on the rows' order."""
         keys = [*self.x.T.round(9), self.offset, self.counts, self.weight, self.y]
         for points in self.points:
             keys += points.keys
+        if self.levels is not None:
+            keys = [*(blocks.labels for blocks in self.levels.sets), *keys]
         return np.lexsort(keys)
 
     def repeated(self, order: Ints) -> tuple[Sample, Ints]:
@@ -68,6 +75,7 @@ class Sample:
             offset=self.offset[rows],
             counts=np.ones(len(rows)),
             points=tuple(points.take(rows) for points in self.points),
+            levels=self.levels and self.levels.take(rows),
         )
         return sample, rows
 

@@ -111,12 +111,14 @@ class Errors(ABC):
 
     def to_record(self) -> Record:
         """Return what a saved file needs in order to rebuild this: JSON, and arrays."""
-        meta = {
+        meta: dict[str, Any] = {
             "kind": self.kind,
             "use_correction": self.use_correction,
             "df_correction": self.df_correction,
             "use_t": self.use_t,
         }
+        if self.n_nested:
+            meta["n_nested"] = self.n_nested
         arrays: dict[str, Any] = {}
         if self.groups:
             arrays["groups"] = np.array(self.groups, dtype=np.int64)

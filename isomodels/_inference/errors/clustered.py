@@ -12,6 +12,7 @@ from isomodels._inference.errors.independent import HC3
 from isomodels._inference.scores import Columns, Scores, product
 from isomodels._linalg.bases import Blocks, as_sparse
 from isomodels._linalg.ordering import distinct
+from isomodels._linalg.within import Levels
 from isomodels._types import Floats, Ints
 
 
@@ -36,6 +37,20 @@ def read_clusters(groups: Any, design: Design, live: Ints | slice) -> tuple[Ints
     return sets
 
 
+def is_nested(blocks: Blocks, codes: Ints) -> bool:
+    """Say whether each of some levels lies within one cluster."""
+    cluster_of = np.zeros(blocks.size, dtype=np.intp)
+    cluster_of[blocks.labels] = codes
+    return bool((cluster_of.take(blocks.labels) == codes).all())
+
+
+def _count_nested(levels: Levels | None, groups: tuple[Ints, ...]) -> int:
+    """Return the number of absorbed effects that are nested in clusters, less one for them all."""
+    sets = () if levels is None else levels.sets
+    nested = [blocks for blocks in sets if any(is_nested(blocks, codes) for codes in groups)]
+    return Levels(nested).within(np.ones(len(groups[0]))).rank - 1 if nested else 0
+
+
 class Clustered(HC3):
     """Scores are summed within clusters; with two sets, as in Cameron, Gelbach and Miller (2011).
 
@@ -56,7 +71,9 @@ class Clustered(HC3):
 
     @classmethod
     def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
-        return cls(groups=read_clusters(options.get("groups"), design, live), use_correction=True)
+        groups = read_clusters(options.get("groups"), design, live)
+        levels = design.effects and design.effects.levels.take(live)
+        return cls(groups=groups, use_correction=True, n_nested=_count_nested(levels, groups))
 
     @property
     def label(self) -> str:

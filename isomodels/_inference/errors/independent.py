@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
+from isomodels._design import Design
 from isomodels._inference.errors.base import Errors
 from isomodels._inference.scores import Columns, Scores
 from isomodels._linalg.bases import ratio
-from isomodels._types import Floats
+from isomodels._linalg.schur import MOST_FACTORISED
+from isomodels._types import Floats, Ints
 
 # A leverage within this distance of 1 is 1.
 _FULL_LEVERAGE = 1e-9
@@ -80,6 +83,16 @@ class HC2(HC0):
 
     kind = "HC2"
     power: ClassVar[int] = 1
+
+    @classmethod
+    def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
+        if design.effects is not None and not design.effects.levels.factorisable:
+            raise ValueError(
+                f"cov_type={cls.kind!r} needs leverages, which aren't available when the effects "
+                f"of {design.effects.names} have over {MOST_FACTORISED:,} levels beside their "
+                "largest set. Use cov_type='cluster' or 'HC1'."
+            )
+        return cls()
 
     def _factors(self, scores: Scores) -> Floats:
         left = 1 - scores.leverages() / scores.counts

@@ -1,0 +1,50 @@
+"""Weighted projections on some bases together with absorbed effects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from isomodels._linalg.bases import Basis, as_sparse
+from isomodels._linalg.projection import Projector
+from isomodels._linalg.span import row_chunks
+from isomodels._linalg.within import Within
+from isomodels._types import Floats
+
+
+class AbsorbingProjector(Projector):
+    """The projection on [D, span], by the theorem of Frisch, Waugh and Lovell.
+
+    Coefficients are the span's alone. Residuals, the rank and leverages allow for the effects.
+    """
+
+    def __init__(self, bases: Sequence[Basis], within: Within, columns: Floats | None) -> None:
+        super().__init__(bases, within.weight, columns, coupling=within)
+        self.within = within
+
+    @cached_property
+    def rank(self) -> int:
+        # Only a factorisation sees that the effects hold the constant already.
+        own = len(self._factor[0]) if self.dense else Projector.rank.func(self) - 1
+        return min(self.within.rank + own, int(np.count_nonzero(self.weight)))
+
+    def residuals(self, columns: Floats) -> Floats:
+        return self.within.residuals(super().residuals(columns))
+
+    def representer(self, shares: Floats) -> Floats:
+        levels = self.within.levels
+        through_effects = levels.expand(self.within.solve(levels.sums(shares)))
+        through_span = super().representer(shares - self.weight * through_effects)
+        return through_effects + self.within.residuals(through_span)
+
+    def leverages(self) -> Floats:
+        inverse, effects = self._inverse(), self.within.span_effects(self.span)
+        columns = sparse.hstack([self.span.x, *map(as_sparse, self.span.bases)], format="csr")
+        added = np.empty(len(self.weight))
+        for rows in row_chunks(len(added), self.span.size):
+            left = columns[rows].toarray() - self.within.levels.take(rows).expand(effects)
+            added[rows] = np.einsum("ij,ij->i", left @ inverse, left)
+        return self.within.leverages() + self.weight * added
