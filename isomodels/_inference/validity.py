@@ -112,6 +112,13 @@ CASES = {
         "HAC errors",
         f"{_WALD} simulate score spline_band",
     ),
+    "absorbed": _case(
+        "beside absorbed effects",
+        "Absorbed effects",
+        "wald lr el",
+        "A level's effect rests on its own few rows. Read a curve's contrasts in effects(), or "
+        "write the effects as dummies, with C().",
+    ),
     "debiased": _case(
         "for a debiased estimate, which doesn't maximise the likelihood",
         "`debias=True`",
@@ -155,6 +162,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append(errors.kind)
     elif errors.robust:
         cases.append("robust")
+    if estimate.fit.problem.levels is not None:
+        cases.append("absorbed")
     if estimate.debiased:
         cases.append("debiased")
     if is_shrunk(estimate.fit.problem):
