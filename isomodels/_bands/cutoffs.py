@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -29,7 +30,11 @@ class Level:
         """Return the level with a given chance of rejection."""
         return cls(alpha, banerjee_wellner.ppf(1 - alpha), adaptive, df)
 
-    @property
+    @cached_property
+    def _chi_square(self) -> float:
+        return float(special.chdtri(1, self.alpha))
+
+    @cached_property
     def wald(self) -> float:
         """The cutoff for a squared Wald statistic."""
         return two_sided(self.alpha, self.df) ** 2
@@ -43,7 +48,7 @@ class Level:
         """
         if not self.adaptive:
             return self.d, self.d
-        chi_square = float(special.chdtri(1, self.alpha))
+        chi_square = self._chi_square
         regular = 1 - (1 - stretch.tie_share(place)) * (1 - share)
         cutoff = self.d + regular * (chi_square - self.d)
         cutoff *= self.wald / chi_square if chi_square else 1

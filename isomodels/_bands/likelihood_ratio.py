@@ -2,7 +2,7 @@
 
 Each step curve gets its likelihood-ratio limits on its partial residuals. Their half-widths, and
 the Wald half-width of everything else, add in quadrature on each side. Where the model has a single
-step curve, those limits only start the search for the exact ones, which refit the coefficients.
+step curve, the limits are the exact ones, which refit the coefficients.
 """
 
 from __future__ import annotations
@@ -46,9 +46,16 @@ def _chernoff_half_width(stretch: StretchFit, place: Place, level: Level) -> flo
     return float(scale * chernoff.ppf(1 - level.alpha / 2))
 
 
-def _ratio_limits(stretch: StretchFit, place: Place, level: Level) -> tuple[float, float]:
-    lower, upper = np.multiply(level.cutoffs(stretch, place), stretch.dispersion(place))
-    return stretch.limits(place, (lower, upper))
+def _rises(stretch: StretchFit, places: Ints, level: Level, shares: Floats) -> Floats:
+    """Return the rise in deviance at the lower and the upper limit of each place."""
+    wanted = [Place(*pair) for pair in places.tolist()]
+    cutoffs = [level.cutoffs(stretch, *pair) for pair in zip(wanted, shares.tolist(), strict=True)]
+    return np.asarray(np.array(cutoffs) * [[stretch.dispersion(place)] for place in wanted])
+
+
+def _slope_shares(spreads: Spreads) -> Floats:
+    """Return the part of each target's variance that comes from the coefficients."""
+    return ratio(spreads.excess, (spreads.excess + spreads.in_blocks) * (spreads.in_blocks > 0))
 
 
 class RatioBands:
@@ -108,15 +115,16 @@ class RatioBands:
             if not stretch.n_nodes:
                 continue
             distinct, where = np.unique(places, axis=0, return_inverse=True)
-            wanted, where = [Place(*pair) for pair in distinct.tolist()], where.ravel()
+            where = where.ravel()
             if method == "chernoff":
+                wanted = [Place(*pair) for pair in distinct.tolist()]
                 halves = np.array([_chernoff_half_width(stretch, at, level) for at in wanted])
                 finite = np.isfinite(values[rows])
                 half_widths = np.outer(halves[where][finite], _SIDES)
                 limits[rows[finite]] = values[rows[finite], None] + half_widths
             else:
-                found = [_ratio_limits(stretch, at, level) for at in progress(wanted, "Curve")]
-                limits[rows] = np.array(found)[where]
+                rises = _rises(stretch, distinct, level, np.zeros(len(distinct)))
+                limits[rows] = stretch.limits(distinct, rises)[where]
         # The two sides of a peak are fitted apart, and may then miss the estimate near it.
         return np.column_stack([np.minimum(limits[:, 0], values), np.maximum(limits[:, 1], values)])
 
@@ -184,14 +192,39 @@ class RatioBands:
     def pinned(self, targets: Targets, spreads: Spreads) -> Iterator[tuple[int, PinnedPoint]]:
         """Yield the number of each target, with its exact likelihood ratio."""
         estimate, points = self.estimate, targets.points[0]
-        values = estimate.predictor(targets.x, (points,))
-        total = (spreads.excess + spreads.in_blocks) * (spreads.in_blocks > 0)
-        shares = ratio(spreads.excess, total)
+        values, shares = estimate.predictor(targets.x, (points,)), _slope_shares(spreads)
         for stretch, rows, places in self._locate(0, points):
             for row, place in zip(rows.tolist(), places.tolist(), strict=True):
                 pin = Pin(estimate.fit, targets.x[row], points.columns[0][[row]])
                 point = PinnedPoint(estimate, pin, values[row], stretch, Place(*place), shares[row])
                 yield row, point
+
+    def _quickly_pinned(self, targets: Targets, spreads: Spreads, level: Level) -> Floats:
+        """Return the exact limits that can be found all together, and NaN for the others."""
+        estimate, limits = self.estimate, np.full((len(targets), 2), np.nan)
+        if estimate.fit.recessions or estimate.cov.lost.size or not self._cones[0].monotone:
+            return limits
+        if estimate.fit.problem.penalties or estimate.optimum.is_perfect:
+            return limits
+        shares, is_bounded = _slope_shares(spreads), np.isfinite(spreads.ambiguity + spreads.excess)
+        for stretch, rows, places in self._locate(0, targets.points[0]):
+            if stretch.n_nodes:
+                rises = _rises(stretch, places, level, shares[rows])
+                limits[rows] = stretch.quick_limits(places, rises, targets.x[rows, 1:])
+        limits[self._cones[0].open_sides(targets.points[0]) | ~is_bounded[:, None]] = np.nan
+        return np.asarray(limits + (targets.x @ estimate.coef)[:, None])
+
+    def _pinned_limits(self, targets: Targets, level: Level) -> Floats:
+        """Return the exact limits of a model with one step curve, which refit the coefficients."""
+        limits = self._quickly_pinned(targets, self.spreads(targets), level)
+        left = np.flatnonzero(np.isnan(limits).any(axis=1))
+        if len(left):
+            targets = targets.take(left)
+            spreads = self.spreads(targets)
+            rough = self.combined(targets, spreads, level)
+            for row, point in progress(self.pinned(targets, spreads), "Intervals", len(left)):
+                limits[left[row]] = point.limits(level, rough[row], limits[left[row]])
+        return limits
 
     def intervals(
         self, targets: Targets, alpha: float, method: str, *, joint: bool, calibration: str
@@ -202,12 +235,12 @@ class RatioBands:
         targets, where = targets.distinct()
         count = len(targets) if joint else 1
         level = self.level(each_of(alpha, count, independent=targets.along_one_curve), calibration)
-        spreads, part = self.spreads(targets), self._curves_part(targets, level, method)
-        limits = self._in_quadrature(targets, part, spreads, level)
-        self._cut_in_gaps(limits, targets, part, level)
         if method == "lr" and self.can_pin(targets) and not self._is_exact_already:
-            for row, point in progress(self.pinned(targets, spreads), "Intervals", len(limits)):
-                limits[row] = point.limits(level, limits[row])
+            limits = self._pinned_limits(targets, level)
+        else:
+            spreads, part = self.spreads(targets), self._curves_part(targets, level, method)
+            limits = self._in_quadrature(targets, part, spreads, level)
+            self._cut_in_gaps(limits, targets, part, level)
         if joint and targets.along_one_curve:
             self._keep_order(limits, *next(iter(targets.points.items())))
         for bands, pvalue in self.other_directions if level.adaptive and method == "lr" else ():

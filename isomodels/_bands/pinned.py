@@ -36,10 +36,13 @@ class PinnedPoint:
         """Return the cutoffs for values below the estimate, and above it."""
         return level.cutoffs(self.stretch, self.place, self.share)
 
-    def limits(self, level: Level, rough: Floats) -> list[float]:
-        """Return the values that aren't rejected, given limits that are roughly right."""
-        sides = zip((-1, 1), rough.tolist(), self.cutoffs(level), strict=True)
-        return [side * self._limit(side, side * start, cutoff) for side, start, cutoff in sides]
+    def limits(self, level: Level, rough: Floats, known: Floats) -> list[float]:
+        """Fill in the `known` limits that are NaN, given limits that are roughly right."""
+        sides = zip((-1, 1), rough.tolist(), known.tolist(), self.cutoffs(level), strict=True)
+        return [
+            side * self._limit(side, side * start, cutoff) if np.isnan(limit) else limit
+            for side, start, limit, cutoff in sides
+        ]
 
     def _limit(self, side: int, start: float, cutoff: float) -> float:
         """Return `side` times a limit, searching from `start`, which is on that scale too."""

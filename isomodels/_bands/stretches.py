@@ -13,12 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isomodels._bands.tilted import tilted_limits
+from isomodels._bands.window import SortedRows
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
+from isomodels._inference.progress import progress
 from isomodels._inference.refit import checked
 from isomodels._linalg.bases import Blocks, expand, sum_onto
 from isomodels._linalg.ordering import count_up_to
-from isomodels._shapes.chain import Chain, pava
+from isomodels._shapes.chain import Chain
+from isomodels._shapes.pava import pava
 from isomodels._solver.problem import Problem
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints, Numbers, Points
@@ -27,6 +31,7 @@ from isomodels._types import Floats, Ints, Numbers, Points
 _FAR = 1e4
 # The fewest observations from which a local dispersion is estimated.
 _FEWEST = 30
+_MANY_PLACES = 200
 
 
 class Place(NamedTuple):
@@ -205,11 +210,54 @@ class StretchFit:
 
         return rise
 
-    def limits(self, place: Place, cutoffs: tuple[float, float]) -> tuple[float, float]:
+    def _finite_rows(self, nodes: slice, x: Floats) -> SortedRows:
+        """Return the rows of the nodes between the infinite ends, with some linear columns."""
+        edges = self._edges[nodes.start : nodes.stop + 1]
+        rows = slice(edges[0], edges[-1])
+        return SortedRows(
+            self._family,
+            self._y[rows],
+            self._weight[rows],
+            self._offset[rows],
+            x.T.take(self._rows[rows], axis=1),
+            edges - edges[0],
+            np.unique(self._block_edges.clip(nodes.start, nodes.stop)) - nodes.start,
+            self._heights[nodes],
+        )
+
+    def quick_limits(self, places: Ints, cutoffs: Floats, x0: Floats | None = None) -> Floats:
+        """Return a row of two limits for each place, with NaN for those that need a slow search.
+
+        With `x0` the slopes are refitted too, and a limit includes their change times its row.
+        """
+        limits, x = np.full(cutoffs.shape, np.nan), self._estimate.fit.problem.x[:, 1:]
+        if x0 is None:
+            x, x0 = x[:, :0], np.zeros((len(places), 0))
+        finite = np.flatnonzero(np.abs(self._heights) < self._far)
+        if not len(finite):
+            return limits
+        first, stop = finite[0], finite[-1] + 1
+        curve = self._finite_rows(slice(first, stop), x)
+        for column, (side, nodes) in enumerate([(-1, places[:, 1] - 1), (1, places[:, 0])]):
+            some = (first <= nodes) & (nodes < stop) & (cutoffs[:, column] > 0)
+            if some.any():
+                wanted = nodes[some] - first, x0[some], cutoffs[some, column]
+                limits[some, column] = tilted_limits(curve, side, *wanted)
+        return limits
+
+    def limits(self, places: Ints, cutoffs: Floats) -> Floats:
         """Return the lowest and highest values at which the deviance rises by just the cutoffs."""
-        rise = self.profile(place)
-        lower = -self._limit(rise, place.stop - 1, -1, cutoffs[0])
-        return lower, self._limit(rise, place.start, 1, cutoffs[1])
+        limits = np.full(cutoffs.shape, np.nan)
+        # Under least squares a profile is cheap, so only many places gain from going together.
+        if not self._family.least_squares or len(places) > _MANY_PLACES:
+            limits = self.quick_limits(places, cutoffs)
+        for row in progress(np.flatnonzero(np.isnan(limits).any(axis=1)), "Curve"):
+            place = Place(*places[row].tolist())
+            rise = self.profile(place)
+            for column, (side, node) in enumerate([(-1, place.stop - 1), (1, place.start)]):
+                if np.isnan(limits[row, column]):
+                    limits[row, column] = side * self._limit(rise, node, side, cutoffs[row, column])
+        return limits
 
     def _limit(self, rise: Callable[[float], float], node: int, side: int, cutoff: float) -> float:
         """Return `side` times a limit, given the first node that a pin on that side would move."""

@@ -40,9 +40,14 @@ class Binomial(Family, ABC):
         """Return the slope of the log of the mean's derivative."""
         return self.mean_slopes(eta)[1]
 
-    def deviance(self, y: Floats, eta: Floats) -> Floats:
+    def _log_likelihood(self, y: Floats, eta: Floats) -> Floats:
+        """Return y log p + (1 - y) log (1 - p)."""
         success, failure = self.log_chances(eta)
-        deviance = -2 * (y * success + (1 - y) * failure)
+        return y * success + (1 - y) * failure
+
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        deviance = self._log_likelihood(y, eta)
+        deviance *= -2
         if (mixed := (y > 0) & (y < 1)).any():
             deviance[mixed] -= 2 * (special.entr(y[mixed]) + special.entr(1 - y[mixed]))
         return deviance
@@ -87,6 +92,14 @@ class Logit(Binomial):
     def log_chances(self, eta: Floats) -> tuple[Floats, Floats]:
         common = np.log1p(np.exp(-np.abs(eta)))
         return np.minimum(eta, 0) - common, -np.maximum(eta, 0) - common
+
+    def _log_likelihood(self, y: Floats, eta: Floats) -> Floats:
+        common = np.copysign(eta, -1)
+        np.log1p(np.exp(common, out=common), out=common)
+        total = y * eta
+        total -= np.maximum(eta, 0)
+        total -= common
+        return total
 
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         odds = bounded_exp(eta)

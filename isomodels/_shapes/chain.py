@@ -9,6 +9,7 @@ import numpy as np
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.ordering import count_up_to, difference, distinct
 from isomodels._shapes.base import Cone, Range, Stretch
+from isomodels._shapes.pava import pava
 from isomodels._shapes.rank_spline import rank_spline
 from isomodels._shapes.steps import Steps
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
@@ -16,15 +17,6 @@ from isomodels._types import Floats, Ints, Mask, Numbers, Points
 # A piece lighter than this share of the total is lost in the rounding of cumulative sums.
 _LIGHTEST = 1e-14
 _COARSE_STEPS = 64
-
-
-def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
-    """Return the first index and the value of each block of a rising fit; weights are positive."""
-    from scipy.optimize import isotonic_regression
-
-    fit = isotonic_regression(values, weights=weight)
-    starts = fit.blocks[:-1]
-    return starts, fit.x[starts]
 
 
 def _last_value(target: Floats, weight: Floats) -> float:

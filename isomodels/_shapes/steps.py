@@ -10,6 +10,7 @@ import numpy as np
 
 from isomodels._linalg.bases import Basis, Blocks
 from isomodels._shapes.base import Face, positive
+from isomodels._shapes.pava import run_lengths
 from isomodels._types import Floats, Ints, Mask
 
 # With more nodes than this, a table of their values no longer fits in the processor's cache.
@@ -30,9 +31,7 @@ class Steps(Face):
     @cached_property
     def lengths(self) -> Ints:
         """The number of nodes in each block."""
-        ends = np.empty_like(self.starts)
-        ends[:-1], ends[-1] = self.starts[1:], self.n_nodes
-        return ends - self.starts
+        return run_lengths(self.starts, self.n_nodes)
 
     @property
     def basis(self) -> Blocks:
