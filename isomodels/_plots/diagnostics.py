@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from isomodels._inference.estimate import Estimate
 from isomodels._plots.figure import GREY, draw_dots, plain, plot_panels, set_heading, thinned
-from isomodels._plots.residuals import PEARSON, normal_residuals
+from isomodels._plots.residuals import PEARSON, Residuals
 from isomodels._types import Floats, Ints
 
 # The mean of sqrt(|Z|) for a standard normal Z.
@@ -64,9 +63,9 @@ def _with_extremes(order: Ints, some: Ints) -> Ints:
     return np.unique(np.r_[order[:_EXTREMES], some, order[-_EXTREMES:]])
 
 
-def plot_diagnostics(estimate: Estimate, response: str, ax: Any) -> Figure:
+def plot_diagnostics(found: Residuals, response: str, ax: Any) -> Figure:
     """Draw the residuals' mean and spread by the fit, their quantiles, and their sequence."""
-    name, mean, residuals = normal_residuals(estimate)
+    name, mean, residuals = found
     if not len(mean):
         raise ValueError(
             "Every row is fitted exactly, at an end of the response's range, so there are no "

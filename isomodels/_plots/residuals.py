@@ -13,8 +13,11 @@ _MOST_REPEATS = 100_000
 # These have mean 0 and variance 1 when the model is right, but needn't be normal.
 PEARSON = "Pearson residual"
 
+# Their name, and each observation's fitted mean and residual.
+Residuals = tuple[str, Floats, Floats]
 
-def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
+
+def normal_residuals(estimate: Estimate) -> Residuals:
     """Return the residuals' name, and each observation's fitted mean and residual.
 
     Counts get the randomised quantile residuals of Dunn and Smyth (1996), since any others fall
@@ -22,14 +25,12 @@ def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
     deviance residuals down. Rows that are fitted at an end of the mean's range have none.
     """
     fit, problem = estimate.fit, estimate.fit.problem
-    rows = _observations(problem.counts * fit.finite)
+    rows = observations(problem.counts * fit.finite)
     family, y, eta = problem.family, problem.y[rows], fit.eta[rows]
     mean, weight = family.mean(eta), (problem.weight / problem.counts)[rows]
     chances = family.count_chances(y, mean, weight)
     if chances is not None:
-        below, up_to = chances
-        drawn = below + np.random.default_rng(0).random(len(y)) * (up_to - below)
-        return "Quantile residual", mean, special.ndtri(drawn.clip(1e-16, 1 - 1e-16))
+        return quantile_residuals(mean, *chances)
     # With no degrees of freedom left the scale is 0 or NaN.
     scale = estimate.reported.scale if estimate.reported.scale > 0 else 1.0
     if not (family.unit_scale or family.deviance_gives_scale):
@@ -40,7 +41,13 @@ def normal_residuals(estimate: Estimate) -> tuple[str, Floats, Floats]:
     return name, mean, np.sign(y - mean) * np.sqrt(squares / scale)
 
 
-def _observations(counts: Floats) -> Ints:
+def quantile_residuals(mean: Floats, below: Floats, up_to: Floats) -> Residuals:
+    """Draw residuals, given the chance of a smaller response than each and of one no larger."""
+    drawn = below + np.random.default_rng(0).random(len(mean)) * (up_to - below)
+    return "Quantile residual", mean, special.ndtri(drawn.clip(1e-16, 1 - 1e-16))
+
+
+def observations(counts: Floats) -> Ints:
     """Return each row as often as it was observed."""
     total, n_rows = counts.sum(), np.count_nonzero(counts)
     size = max(n_rows, min(round(total), _MOST_REPEATS))

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from isomodels._messages import shown
 from isomodels._regression.fitted import Fitted
 from isomodels._solver.problem import Problem
 from isomodels._solver.solve import solve
@@ -74,3 +75,44 @@ class LikelihoodStatistics:
     def bic(self) -> float:
         """Schwarz's information criterion, from the log-likelihood in every family."""
         return float(np.log(self.nobs) * self._n_parameters - 2 * self.llf)
+
+
+class AgainstConstant(LikelihoodStatistics):
+    """The fit against that of a model with no column and no curve."""
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance of a constant and any offset, with no column and no curve."""
+        sample = self._fitted.sample
+        constant = replace(sample, x=np.ones((len(sample.y), 1)), constant=True)
+        return solve(constant.problem([])).deviance
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of the model of `null_deviance`, at this fit's `scale`."""
+        estimate = self._fitted.estimate
+        return estimate.log_likelihood_at(self.null_deviance, estimate.reported.scale)
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Compare `llf` with `llnull`, on a scale from 0 to 1.
+
+        Like any such measure it rises with each parameter, and so with each step of a curve.
+
+        Parameters
+        ----------
+        kind : {"cs", "mcf"}
+            Cox and Snell's measure, or McFadden's. statsmodels' longer spellings work too.
+
+        Examples
+        --------
+        >>> import isomodels as im
+        >>> res = im.isoreg("inlf ~ iso(exper, link='logit')", im.datasets.load("mroz")).fit()
+        >>> round(res.pseudo_rsquared("mcf"), 1)
+        0.1
+        """
+        name = str(kind).lower()
+        if name.startswith("mcf"):
+            return 1 - self.llf / self.llnull if self.llnull else np.nan
+        if name.startswith("cox") or name in ("cs", "lr"):
+            return float(-np.expm1(2 * (self.llnull - self.llf) / self.nobs))
+        raise ValueError(f"kind must be one of 'cs', 'mcf'; got {shown(kind)}.")

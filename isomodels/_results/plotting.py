@@ -12,6 +12,7 @@ from isomodels._curves.views import EffectView, MeanView, View
 from isomodels._design import Design
 from isomodels._inference.estimate import Estimate
 from isomodels._options import check_alpha, check_choice, check_flag
+from isomodels._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,12 @@ class Plots(ABC):
     def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
         """Return the mean response along a curve, with the other variables at `at`."""
         raise ValueError("This model has no mean to draw with the rest held fixed. Leave at= out.")
+
+    def _normal_residuals(self) -> tuple[str, Floats, Floats]:
+        """Return the residuals' name, and each observation's fitted mean and residual."""
+        from isomodels._plots.residuals import normal_residuals
+
+        return normal_residuals(self._plotted[1])
 
     def _view(self, curve: Curve, which: str, at: Any, reference: Any, exp: bool) -> View:
         if which == "linear" and at is not None:
@@ -144,4 +151,4 @@ class Plots(ABC):
         """
         from isomodels._plots import plot_diagnostics
 
-        return plot_diagnostics(self._plotted[1], self._design.endog_name, ax)
+        return plot_diagnostics(self._normal_residuals(), self._design.endog_name, ax)

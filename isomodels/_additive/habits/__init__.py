@@ -3,12 +3,12 @@
 Each needs only a `Fitted`, and has statsmodels' value where the model has no shape term.
 """
 
-from isomodels._additive.habits.comparison import Comparisons
+from isomodels._additive.habits.f_test import FComparison
 from isomodels._additive.habits.influence import Diagnostics
 from isomodels._additive.habits.marginal import MarginalEffects
-from isomodels._additive.habits.refit import OtherCovariances
 from isomodels._additive.habits.removal import DataRemoval
+from isomodels._regression.refit import OtherCovariances
 
 
-class StatsmodelsHabits(Comparisons, DataRemoval, Diagnostics, MarginalEffects, OtherCovariances):
+class StatsmodelsHabits(FComparison, DataRemoval, Diagnostics, MarginalEffects, OtherCovariances):
     """All the mixins together."""

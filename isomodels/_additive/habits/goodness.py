@@ -11,13 +11,12 @@ import pandas as pd
 from isomodels._additive.statistics import FitStatistics
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.wald import Wald
-from isomodels._messages import shown
-from isomodels._solver.solve import solve
+from isomodels._regression.statistics import AgainstConstant
 from isomodels._types import Floats
 from isomodels._warn import warn
 
 
-class GoodnessOfFit(FitStatistics):
+class GoodnessOfFit(FitStatistics, AgainstConstant):
     """The statistics of statsmodels' OLS and GLM results that describe the whole fit."""
 
     def _by_row(self, values: Floats) -> pd.Series[float]:
@@ -71,42 +70,6 @@ class GoodnessOfFit(FitStatistics):
         sample = self._fitted.sample
         centred = sample.y - np.average(sample.y, weights=sample.weight)
         return float(sample.weight @ centred**2)
-
-    @cached_property
-    def null_deviance(self) -> float:
-        """The deviance of a constant and any offset, with no column and no curve."""
-        sample = self._fitted.sample
-        constant = replace(sample, x=np.ones((len(sample.y), 1)), constant=True)
-        return solve(constant.problem([])).deviance
-
-    @property
-    def llnull(self) -> float:
-        """The log-likelihood of the model of `null_deviance`, at this fit's `scale`."""
-        return self._fitted.estimate.log_likelihood_at(self.null_deviance, self.scale)
-
-    def pseudo_rsquared(self, kind: str = "cs") -> float:
-        """Compare `llf` with `llnull`, on a scale from 0 to 1.
-
-        Like any such measure it rises with each parameter, and so with each step of a curve.
-
-        Parameters
-        ----------
-        kind : {"cs", "mcf"}
-            Cox and Snell's measure, or McFadden's. statsmodels' longer spellings work too.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> res = im.isoreg("inlf ~ iso(exper, link='logit')", im.datasets.load("mroz")).fit()
-        >>> round(res.pseudo_rsquared("mcf"), 1)
-        0.1
-        """
-        name = str(kind).lower()
-        if name.startswith("mcf"):
-            return 1 - self.llf / self.llnull if self.llnull else np.nan
-        if name.startswith("cox") or name in ("cs", "lr"):
-            return float(-np.expm1(2 * (self.llnull - self.llf) / self.nobs))
-        raise ValueError(f"kind must be one of 'cs', 'mcf'; got {shown(kind)}.")
 
     @cached_property
     def _slopes_test(self) -> Outcome:

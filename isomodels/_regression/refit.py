@@ -34,14 +34,18 @@ class OtherCovariances:
         'cluster'
         """
         fitted, estimate = self._fitted, self._fitted.estimate
+        # Only a model that takes these options can have set them.
+        of_family = {
+            "dispersion": fitted.dispersion and fitted.dispersion.choice,
+            "scale": fitted.sample.family.scale_rule,
+        }
         refitted: Self = self.model.fit(
             cov_type,
             options,
             debias=estimate.debiased,
             shrink=shrink_option(estimate.fit.problem),
-            dispersion=fitted.dispersion and fitted.dispersion.choice,
             use_t=estimate.errors.use_t if use_t is None else use_t,
-            scale=fitted.sample.family.scale_rule,
+            **{name: value for name, value in of_family.items() if value is not None},
             **fitted.limits,
         )
         return refitted

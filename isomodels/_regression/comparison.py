@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._additive.statistics import FitStatistics
 from isomodels._design import Design
 from isomodels._inference.hypothesis import tail_chance
 from isomodels._inference.validity import require
 from isomodels._messages import listed
 from isomodels._options import check_flag
 from isomodels._regression.fitted import Fitted
+from isomodels._regression.statistics import LikelihoodStatistics
 from isomodels._types import Floats
 
 
@@ -51,8 +51,8 @@ def _check_same_outcome(fitted: Fitted, restricted: Any, other: Fitted | None) -
 def _count_restrictions(fitted: Fitted, restricted_exog: Floats) -> int:
     """Return how many columns the smaller model lacks, and refuse one that isn't nested."""
     larger, columns = fitted.sample.x, restricted_exog[fitted.live]
-    if fitted.design.terms:
-        # The curves carry a constant, whether or not the columns do.
+    if fitted.design.terms or fitted.coordinates.level is not None:
+        # Curves and thresholds carry a constant, whether or not the columns do.
         columns = np.column_stack([np.ones(len(columns)), columns])
     columns = columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)
     coef = np.linalg.lstsq(larger, columns)[0]
@@ -65,8 +65,8 @@ def _count_restrictions(fitted: Fitted, restricted_exog: Floats) -> int:
     return int(n_restrictions)
 
 
-class Comparisons(FitStatistics):
-    """statsmodels' tests against a restricted fit."""
+class Comparisons(LikelihoodStatistics):
+    """statsmodels' likelihood ratio against a restricted fit."""
 
     def _restrictions_in(self, restricted: Any) -> int:
         """Check that a likelihood ratio can compare the fits, and count the restrictions."""
@@ -94,36 +94,7 @@ class Comparisons(FitStatistics):
             # Unlike the deviances, these compare when each fit has its own alpha.
             return max(2 * float(self.llf - restricted.llf), 0.0)
         deviance = restricted.deviance if hasattr(restricted, "deviance") else restricted.ssr
-        return max(float(deviance - self.deviance), 0.0) / self.scale
-
-    def compare_f_test(self, restricted: Any) -> tuple[float, float, float]:
-        """Test this model against one with fewer linear columns, by the drop in deviance.
-
-        The two must have the same shape terms; `test_term` tests one of those. The degrees of
-        freedom count the columns that were dropped, however the steps changed.
-
-        Parameters
-        ----------
-        restricted : results
-            The smaller model's fit, on the same rows.
-
-        Returns
-        -------
-        tuple
-            The F statistic, its p-value, and the number of restrictions.
-
-        Examples
-        --------
-        >>> import isomodels as im
-        >>> cars = im.datasets.load("cars")
-        >>> larger = im.isoreg("mpg ~ weight + C(origin) + iso(year)", cars).fit()
-        >>> larger.compare_f_test(im.isoreg("mpg ~ weight + iso(year)", cars).fit())[2]
-        2.0
-        """
-        n_restrictions = self._restrictions_in(restricted)
-        drop = self._scaled_drop(restricted)
-        pvalue = tail_chance(drop, n_restrictions, self._fitted.estimate.optimum.df_scale)
-        return drop / n_restrictions, pvalue, float(n_restrictions)
+        return max(float(deviance - estimate.fit.deviance), 0.0) / estimate.reported.scale
 
     def compare_lr_test(
         self, restricted: Any, large_sample: bool = False
@@ -164,5 +135,7 @@ class Comparisons(FitStatistics):
         optimum = self._fitted.estimate.optimum
         if optimum.fit.problem.family.least_squares and optimum.df_scale and statistic > 0:
             # Each model's likelihood has its own estimate of the variance.
-            statistic = self.nobs * float(np.log1p(statistic * self.scale / self.deviance))
+            statistic = self.nobs * float(
+                np.log1p(statistic * optimum.scale / optimum.fit.deviance)
+            )
         return statistic, tail_chance(statistic, n_restrictions, None), float(n_restrictions)
