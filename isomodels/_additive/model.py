@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
+from isomodels._additive.instruments.identification import check_first_stage, read_instruments
 from isomodels._additive.notes import additive_troubles
 from isomodels._additive.results import IsoResults
-from isomodels._design import build_design, design_from_arrays
+from isomodels._design import Design, build_design, design_from_arrays
 from isomodels._families.scale import with_scale
 from isomodels._formula.scope import capture_context
 from isomodels._inference.dispersion import (
@@ -18,11 +20,20 @@ from isomodels._inference.dispersion import (
     with_dispersion,
 )
 from isomodels._inference.errors import Errors, read_errors, with_reference
+from isomodels._inference.estimate import Estimate
+from isomodels._inference.instruments.columns import Instruments
+from isomodels._inference.instruments.estimator import (
+    first_stage_form,
+    instrumented_estimate,
+    instrumented_fit,
+)
+from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import read_shrink
 from isomodels._options import check_flag
 from isomodels._regression.fitted import Fitted
 from isomodels._regression.model import RegressionModel, read_limits
 from isomodels._results.model_data import HoldsData
+from isomodels._solver.problem import Fit, Problem
 from isomodels._warn import warn
 
 
@@ -52,6 +63,7 @@ class IsoModel(RegressionModel, HoldsData):
     """
 
     _TAKES_EFFECTS = True
+    _TAKES_INSTRUMENTS = True
 
     def __init__(
         self,
@@ -109,7 +121,8 @@ class IsoModel(RegressionModel, HoldsData):
         ----------
         formula : str
             Such as ``"y ~ x + iso(w1) + iso(w2, increasing=False)"``. The shape terms are ``iso``,
-            ``convex`` and ``concave``. A formula is Python code: run only those that you trust.
+            ``convex`` and ``concave``. ``[p ~ z]`` makes ``p`` endogenous, with the instrument
+            ``z``. A formula is Python code: run only those that you trust.
         data : DataFrame or mapping
             A pandas or polars frame, or columns by name. It is never changed.
         family, link : str, optional
@@ -157,6 +170,11 @@ class IsoModel(RegressionModel, HoldsData):
         )
         return cls._from_design(design)
 
+    def _bind(self, design: Design) -> None:
+        super()._bind(design)
+        weight = self._sample.weight
+        self._instruments = read_instruments(design, self._live, self._coordinates, weight)
+
     def fit(
         self,
         cov_type: str = "nonrobust",
@@ -181,7 +199,8 @@ class IsoModel(RegressionModel, HoldsData):
             ``maxlags``, ``kernel`` and ``use_correction``. For any: ``use_t``.
         debias : bool
             Whether to remove the bias that the coefficients have when the linear columns are
-            correlated with the shape terms' variables. The curves are then fitted again.
+            correlated with the shape terms' variables. The curves are then fitted again. An
+            instrumented estimate has no such bias, and this changes nothing in it.
         shrink : bool or float
             Whether to draw in the ends of every monotone curve, by a penalty on its range. Such
             curves predict better, and have no infinite ends. A number multiplies the penalty.
@@ -234,9 +253,24 @@ class IsoModel(RegressionModel, HoldsData):
         family = with_scale(self._sample.family, scale)
         problem = replace(self._problem(), family=family, **limits)
         fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
-        estimate, alpha = with_dispersion(self._estimate(fit, errors, debias), dispersion)
+        if self._instruments is None:
+            estimate = self._estimate(fit, errors, debias)
+        else:
+            estimate = self._instrumented(fit, problem, self._instruments, errors, shrink)
+        estimate, alpha = with_dispersion(estimate, dispersion)
         sample = replace(self._sample, family=estimate.fit.problem.family)
         return Fitted(self._design, self._live, sample, self._coordinates, estimate, limits, alpha)
+
+    def _instrumented(
+        self, pilot: Fit, problem: Problem, instruments: Instruments, errors: Errors, shrink: float
+    ) -> Estimate:
+        """Go from the least-squares fit to the instrumented one, which needs no debiasing."""
+        linear = Linearisation(pilot)
+        self._check_identified(pilot.problem, linear)
+        first = first_stage_form(linear, instruments)
+        check_first_stage(self._design, self._coordinates, pilot.problem, first)
+        solve = partial(solve_with_dispersion, choice=None, shrink=shrink)
+        return instrumented_estimate(instrumented_fit(pilot, first, problem, solve), first, errors)
 
     def _restore(
         self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool

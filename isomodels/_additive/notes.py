@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._additive.alpha_notes import alpha_notes, alpha_troubles
+from isomodels._additive.instruments.summary import instrument_troubles
 from isomodels._additive.misfit import wrong_dispersion
 from isomodels._regression.directions import contradicted_directions
 from isomodels._regression.fitted import Fitted
@@ -14,7 +15,7 @@ from isomodels._regression.troubles import Trouble, troubles
 
 def additive_troubles(fitted: Fitted) -> list[Trouble]:
     """Return the warnings of a fit."""
-    return troubles(fitted, alpha_troubles(fitted))
+    return troubles(fitted, [*alpha_troubles(fitted), *instrument_troubles(fitted)])
 
 
 def _infinite_rows(fitted: Fitted) -> list[str]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from isomodels._additive.habits import StatsmodelsHabits
+from isomodels._additive.instruments.members import InstrumentTests
+from isomodels._additive.instruments.summary import with_instruments
 from isomodels._additive.prediction import Prediction
 from isomodels._additive.summary import summary_content
 from isomodels._bands.cutoffs import CALIBRATIONS
@@ -13,7 +15,6 @@ from isomodels._frames.table import Table
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice
 from isomodels._regression.hypotheses.empirical_likelihood import EmpiricalLikelihood
-from isomodels._regression.results import RegressionResults
 from isomodels._results.base import Options
 from isomodels._results.layout import Content
 from isomodels._results.outcome import TestResult, titled
@@ -22,7 +23,7 @@ from isomodels._storage.archive import Record
 from isomodels._types import Floats
 
 
-class IsoResults(RegressionResults, StatsmodelsHabits):
+class IsoResults(InstrumentTests, StatsmodelsHabits):
     """A fitted additive model, as `IsoModel.fit` returns it.
 
     Examples
@@ -33,7 +34,7 @@ class IsoResults(RegressionResults, StatsmodelsHabits):
     """
 
     _KIND = "isoreg"
-    _METHODS = ("wald", "lr", "el", "bootstrap")
+    _METHODS = ("wald", "lr", "el", "ar", "bootstrap")
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
         if method == "lr":
@@ -50,7 +51,7 @@ class IsoResults(RegressionResults, StatsmodelsHabits):
         return meta, {**arrays, "fittedvalues": self.fittedvalues.to_numpy()}
 
     def _content(self) -> Content:
-        return summary_content(self)
+        return with_instruments(summary_content(self), self)
 
     def el_test(
         self,

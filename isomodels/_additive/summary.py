@@ -29,12 +29,14 @@ def summary_content(results: FitStatistics) -> Content:
     method = "Least squares" if family.least_squares else "Max. likelihood"
     if not family.has_likelihood:
         method = "Quasi-likelihood"
+    if instrumented := results._fitted.estimate.instrumented:
+        method = "Two-stage least squares"
     left = [("Family (link)", f"{family.label} ({family.link_name})"), *fit_facts(results, method)]
     explained = [("R-squared", results.rsquared), ("Adj. R-squared", results.rsquared_adj)]
     if not family.least_squares:
         explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
     right: Facts = [(name, number(value)) for name, value in explained]
-    if family.has_likelihood:
+    if family.has_likelihood and not instrumented:
         right += likelihood_facts(results)
     right += [*_spread_facts(results), *convergence_facts(results)]
     return Content("Isotonic Regression Results", left, right, notes=notes(results._fitted))

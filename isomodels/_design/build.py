@@ -11,6 +11,7 @@ from isomodels._design.design import Design
 from isomodels._design.doubtful_labels import warn_of_labels
 from isomodels._design.effects import learn_effects
 from isomodels._design.evaluated import evaluate
+from isomodels._design.instruments import check_roles, learn_instruments
 from isomodels._design.levels import read_levels
 from isomodels._design.linear import learn_linear
 from isomodels._design.response import read_offset, read_response, read_weights
@@ -83,8 +84,6 @@ def design_from_table(
 ) -> Design:
     """Collect a parsed formula's inputs, and compute its design."""
     check_choice("missing", missing, ("drop", "raise"))
-    if formula.endogenous:
-        raise ValueError("Instruments, written 'p ~ z', cannot be used yet.")
     for call in formula.shapes:
         check_keywords(call)
     rows = table.select(subset)
@@ -101,6 +100,7 @@ def design_from_table(
     given = {key: table.option(v, key, rows) for key, v in extras.items() if v is not None}
     names = {key: value for key, value in extras.items() if isinstance(value, str)}
     source = Source(formula, rows, columns, constants, given, names, family, absorb_intercept)
+    check_roles(source)
     return compute_design(source, table, missing, is_new=True)
 
 
@@ -175,6 +175,9 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         _rows=rows,
         _kept=kept,
         _table=table,
+        instruments=learn_instruments(
+            source, values, linear, _weighted_rows(weights, freq_weights)
+        ),
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from isomodels._design.effects import Absorbed
 from isomodels._design.evaluated import Learned
+from isomodels._design.instruments import InstrumentColumns
 from isomodels._design.levels import Levels
 from isomodels._design.linear import LinearPart
 from isomodels._design.source import Source
@@ -66,6 +67,7 @@ class Design:
     # The number of trials in each row, if the response was given as successes and failures.
     trials: Floats | None = None
     effects: Absorbed | None = None
+    instruments: InstrumentColumns | None = None
     # The levels that `endog` counts from 0, if the response is ordinal.
     endog_levels: Levels | None = None
 

@@ -110,7 +110,8 @@ def _probe(design: Design) -> Floats:
     n_rows = len(design.endog)
     rows = np.linspace(0, n_rows - 1, min(n_rows, _PROBE_ROWS)).astype(np.intp)
     variables = [column[rows] for points in design.points for column in points.columns]
-    return np.column_stack([design.endog[rows], design.exog[rows], *variables])
+    instruments = [] if design.instruments is None else [design.instruments.values[rows]]
+    return np.column_stack([design.endog[rows], design.exog[rows], *variables, *instruments])
 
 
 def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) -> list[str]:
@@ -121,6 +122,7 @@ def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) 
     curves = zip(design.terms, design.points, strict=True)
     parts = [design.endog_name, *design.exog_names]
     parts += [term.name for term, points in curves for _ in points.columns]
+    parts += () if design.instruments is None else design.instruments.names
     margins = _ROUNDING * np.abs(np.nan_to_num(saved_probe)).max(axis=0)
     agrees = np.isclose(probe, saved_probe, rtol=0, atol=margins, equal_nan=True).all(axis=0)
     changed = [parts[column] for column in np.flatnonzero(~agrees)]

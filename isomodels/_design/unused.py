@@ -82,7 +82,8 @@ def _numbers(design: Design) -> list[Any]:
     """Return every array that the formula has a part in."""
     variables = [column for points in design.points for column in points.columns]
     weights = 1.0 if design.weights is None else design.weights
-    return [design.endog, design.exog, weights, *variables]
+    instruments = 0.0 if design.instruments is None else design.instruments.values
+    return [design.endog, design.exog, weights, instruments, *variables]
 
 
 def _words(source: Source) -> set[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from isomodels._inference.covariance import Covariance, Influence, sandwich
 from isomodels._inference.errors import Errors
 from isomodels._inference.errors.independent import HC0
+from isomodels._inference.instruments.reduced_form import ReducedForm
 from isomodels._inference.leverage_one import LeverageOne
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.other_directions import fits_in_other_directions
@@ -37,6 +38,8 @@ class Estimate:
     # The solver's coefficients and the curves at the nodes, with the curves centred.
     coef: Floats
     curves: tuple[Floats, ...]
+    # None unless some columns are instrumented. Both fits are then the instrumented one.
+    first_stage: ReducedForm | None = None
 
     @classmethod
     def build(cls, optimum: Linearisation, errors: Errors, *, debias: bool) -> Estimate:
@@ -70,6 +73,11 @@ class Estimate:
     def debiased(self) -> bool:
         """Whether the coefficients were moved from the optimum."""
         return self.reported is not self.optimum
+
+    @property
+    def instrumented(self) -> bool:
+        """Whether some columns are endogenous, so that the fit maximises no likelihood."""
+        return self.first_stage is not None
 
     @property
     def df(self) -> float | None:
@@ -138,6 +146,8 @@ class Estimate:
 
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
+        if self.instrumented:
+            return np.nan
         scale = self.reported.scale
         if self.fit.problem.family.least_squares:
             scale = self.fit.deviance / self.reported.n_obs

@@ -124,6 +124,12 @@ CASES = {
         "`debias=True`",
         f"{_WALD} el bootstrap simulate score lr_band spline_band chernoff point_test",
     ),
+    "instrumented": _case(
+        "in a model with instruments",
+        "Instruments",
+        f"{_WALD} score",
+        "Read the curve's contrasts in effects().",
+    ),
     "shrunk": _case(
         "for curves that shrink= has drawn in",
         "`shrink=True`",
@@ -164,6 +170,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append("robust")
     if estimate.fit.problem.levels is not None:
         cases.append("absorbed")
+    if estimate.instrumented:
+        cases.insert(0, "instrumented")
     if estimate.debiased:
         cases.append("debiased")
     if is_shrunk(estimate.fit.problem):

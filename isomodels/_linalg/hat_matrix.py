@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise, product
 import numpy as np
 from scipy import sparse
 
+from isomodels._linalg.bases import Basis, Blocks, sparse_rows
 from isomodels._linalg.span import cross
 from isomodels._types import Floats, Ints
 
@@ -28,6 +29,13 @@ class HatRows:
         matrix[rows, self.left] = 1 - self.shares
         matrix[rows, self.left + 1] = self.shares
         return matrix[:, :-1]
+
+    def as_basis(self) -> Basis:
+        """Return the matrix in the form that a projection takes."""
+        if not self.shares.any():
+            return Blocks(self.left, self.size)
+        columns = np.column_stack([self.left, np.minimum(self.left + 1, self.size - 1)])
+        return sparse_rows(np.column_stack([1 - self.shares, self.shares]), columns, self.size)
 
 
 class HatMatrix:

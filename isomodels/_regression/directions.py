@@ -38,7 +38,8 @@ def _trend_opposes(fitted: Fitted, term_index: int, sign: int) -> bool:
 
     bases = problem.bases(fit.state.faces)
     bases[term_index] = levels
-    column = linear.projector(bases, problem.x[:, linear.n_constant :]).residuals(ranks[:, None])
+    x = problem.x if estimate.first_stage is None else problem.x - estimate.first_stage.unexplained
+    column = linear.projector(bases, x[:, linear.n_constant :]).residuals(ranks[:, None])
     if not weight @ column[:, 0] ** 2 > 1e-10 * (weight @ ranks**2):
         return False
     # The larger variance guards against a model that is wrong about its own.

@@ -79,7 +79,7 @@ def bias(fitted: Fitted) -> list[str]:
             "nor the debiased one deserves trust."
         )
         return [note]
-    if estimate.debiased:
+    if estimate.debiased or estimate.instrumented:
         return []
     moves = np.abs(coordinates.to_params @ estimate.optimum.debiasing_step())
     large = (moves > estimate.cov.errors_of(coordinates.to_params) / 2) & (coordinates.spreads > 0)
@@ -104,14 +104,19 @@ def _unsettled_direction(fitted: Fitted) -> list[str]:
         return []
     note = (
         "The data don't settle a direction that increasing='auto' chose. Wald intervals take "
-        "it as given; likelihood-ratio intervals allow for the others."
+        "it as given"
+    )
+    note += (
+        "."
+        if fitted.estimate.instrumented
+        else "; likelihood-ratio intervals allow for the others."
     )
     return [note]
 
 
 def _surfaces(fitted: Fitted) -> list[str]:
     surfaces = [term.name for term in fitted.design.terms if len(term.variables) > 1]
-    if not (surfaces and fitted.coordinates.spreads.any()):
+    if not (surfaces and fitted.coordinates.spreads.any()) or fitted.estimate.instrumented:
         return []
     note = (
         f"Beside {listed(surfaces, spell=str)} the coefficients are consistent (Cheng 2009), but "

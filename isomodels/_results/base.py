@@ -35,6 +35,7 @@ METHOD_NAMES = {
     "wald": "Wald",
     "lr": "likelihood-ratio",
     "el": "empirical-likelihood",
+    "ar": "Anderson-Rubin",
     "bootstrap": "bootstrap",
 }
 RESAMPLING = {"n_boot": 999, "seed": 0, "n_jobs": 1}
@@ -107,7 +108,8 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         sides = zip(hypothesis.describe(self._names), hypothesis.target + 0.0, strict=True)
         claim = ", ".join(f"{left} = {right:g}" for left, right in sides)
         outcome = self._test(method, hypothesis.rows, options)(hypothesis.target)
-        return titled(f"{METHOD_NAMES[method].capitalize()} test of {claim}", outcome)
+        name = METHOD_NAMES[method]
+        return titled(f"{name[0].upper()}{name[1:]} test of {claim}", outcome)
 
     def _inverted(
         self, method: str, rows: Floats, labels: list[str], alpha: float, options: Options
@@ -140,8 +142,9 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         ----------
         alpha : float
             One less the confidence level.
-        method : {"wald", "lr", "el", "bootstrap"}
-            The test to invert, or the basic bootstrap interval. An index model has no "lr".
+        method : {"wald", "lr", "el", "ar", "bootstrap"}
+            The test to invert, or the basic bootstrap interval. An index model has no "lr", and
+            "ar" is `ar_test`, for a model with instruments.
         hypothesis : str or array, optional
             The coefficients or combinations wanted, as in ``"x1"`` or ``"x1 - x2"``.
         **options
@@ -191,7 +194,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
             The coefficients. A region for two of them can be drawn.
         alpha : float
             One less the confidence level.
-        method : {"wald", "lr", "el"}
+        method : {"wald", "lr", "el", "ar"}
             The test to invert.
         **options
             That test's options.
@@ -224,7 +227,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         Parameters
         ----------
         alpha, method, **options
-            As in `conf_int`. With "lr" or "el", the statistics and p-values are that test's too.
+            As in `conf_int`. With "lr", "el" or "ar", the statistics and p-values are that test's.
         exp : bool
             Whether to give the estimates and limits as ratios, such as odds ratios. The standard
             errors stay on the link scale.
@@ -248,7 +251,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         if exp:
             estimates, limits = as_ratios(estimates), as_ratios(limits)
         tests: Any = self._against_zero
-        if method in ("lr", "el"):
+        if method in ("lr", "el", "ar"):
             rows = np.eye(len(self._names))
             outcomes = [self._test(method, row[None], options)(np.zeros(1)) for row in rows]
             tests = [test.statistic for test in outcomes], [test.pvalue for test in outcomes]
@@ -261,7 +264,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
 
         if method == "el":
             statistic_name = "-2logR"
-        elif method == "lr":
+        elif method in ("lr", "ar"):
             statistic_name = "chi2" if self._df is None else "F"
         else:
             statistic_name = "z" if self._df is None else "t"

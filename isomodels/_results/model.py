@@ -20,6 +20,7 @@ class Model(ReadableErrors, ABC):
 
     _design: Design
     _TAKES_EFFECTS: ClassVar[bool] = False
+    _TAKES_INSTRUMENTS: ClassVar[bool] = False
 
     @classmethod
     def _from_design(cls, design: Design) -> Self:
@@ -33,6 +34,11 @@ class Model(ReadableErrors, ABC):
             raise ValueError(
                 f"Only isoreg can absorb the effects of {design.effects.names} after '|'. Write "
                 "them as dummies, with C(), or in a Cox model use strata=."
+            )
+        if design.instruments is not None and not self._TAKES_INSTRUMENTS:
+            raise ValueError(
+                f"{design.quoted(list(design.instruments.endogenous))} can't be instrumented in "
+                "this kind of model. Instruments are for Gaussian models in isoreg."
             )
         self._design = design
 

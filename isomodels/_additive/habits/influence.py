@@ -150,4 +150,9 @@ class Diagnostics:
         True
         """
         check_flag("observed", observed)
+        if self._fitted.estimate.instrumented:
+            raise ValueError(
+                "These measures of influence hold for least squares, and not for an instrumented "
+                "estimate. To see what some rows do, fit again without them, with subset=."
+            )
         return RowInfluence(self._fitted, observed)

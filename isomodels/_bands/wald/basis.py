@@ -10,11 +10,13 @@ import numpy as np
 
 from isomodels._bands.support import Blend, Support
 from isomodels._bands.wald.hats import Hats, choose_hats
+from isomodels._bands.wald.instrumented import second_stage
 from isomodels._bands.wald.unconstrained import BasisProblem
 from isomodels._bands.wald.variance import Variances, estimate_variances
 from isomodels._inference.estimate import Estimate
-from isomodels._linalg.bases import as_sparse
-from isomodels._linalg.hat_matrix import HatMatrix
+from isomodels._inference.instruments.reduced_form import ReducedForm
+from isomodels._linalg.bases import Basis, as_sparse
+from isomodels._linalg.hat_matrix import HatMatrix, HatRows
 from isomodels._types import Floats, Ints, Mask
 
 # The covariance is a dense matrix, so the time grows as the cube of the number of coefficients.
@@ -80,14 +82,28 @@ class FixedBasis:
                 "groups apart with subset=."
             )
         problem = self.estimate.optimum.fit.problem
-        surfaces = [
-            as_sparse(cone.smooth_basis(problem.counts)).toarray()
-            for cone in problem.cones
-            if cone.multivariate
-        ]
+        if self.estimate.first_stage is not None:
+            problem = second_stage(problem, self.reduced_form)
+        surfaces = [as_sparse(basis).toarray() for basis in self._surfaces()]
         x = np.hstack([problem.x, *surfaces]) if surfaces else problem.x
-        rows = [hats.at(hats.support.row_numbers) for hats in self.hats.values()]
-        return BasisProblem(problem, HatMatrix(x, rows), self.estimate.optimum.row_scores)
+        return BasisProblem(problem, HatMatrix(x, self._rows()), self.estimate.optimum.row_scores)
+
+    def _surfaces(self) -> list[Basis]:
+        problem = self.estimate.optimum.fit.problem
+        return [cone.smooth_basis(problem.counts) for cone in problem.cones if cone.multivariate]
+
+    def _rows(self) -> list[HatRows]:
+        return [hats.at(hats.support.row_numbers) for hats in self.hats.values()]
+
+    @cached_property
+    def reduced_form(self) -> ReducedForm:
+        """In a model with instruments, the reduced form with this basis for the curves."""
+        linear, first = self.estimate.optimum, self.estimate.first_stage
+        assert first is not None
+        bases = [*(rows.as_basis() for rows in self._rows()), *self._surfaces()]
+        return ReducedForm(
+            linear, first.instruments, linear.with_constant(bases), self.estimate.coef
+        )
 
     @property
     def columns(self) -> dict[int, slice]:

@@ -13,6 +13,7 @@ from scipy import special
 
 from isomodels._bands.wald.basis import FixedBasis
 from isomodels._bands.wald.hats import Hats
+from isomodels._bands.wald.instrumented import allowing_for_endogenous, holding_endogenous
 from isomodels._inference.errors import count_clusters
 from isomodels._inference.hypothesis import Outcome
 from isomodels._linalg.ordering import position
@@ -96,6 +97,8 @@ def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     flat = np.hstack(
         [np.delete(identity, columns, axis=1), identity[:, columns] @ _group_levels(hats)]
     )
+    if basis.estimate.instrumented:
+        flat, start = holding_endogenous(basis.reduced_form, flat, start)
     null = basis.problem.fit_within(flat, start)
     scores = null.scores
     if errors.has_no_variance(scores):
@@ -105,6 +108,8 @@ def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     left = trials - null.inverse @ null.gram @ trials
     before, after = (np.einsum("ij,ij->j", null.gram @ part, part) for part in (trials, left))
     left = left[:, after > 1e-9 * before]
+    if basis.estimate.instrumented:
+        left = allowing_for_endogenous(basis.reduced_form, basis.problem, left)
     if errors.robust:
         cov = errors.meat(scores, matrix.apply(left))
     else:
