@@ -130,7 +130,8 @@ class IsoModel(RegressionModel, HoldsData):
             ("log"), "gamma", "negative_binomial" or "quasipoisson" (all "log"), or "quasibinomial";
             or a statsmodels family, `Tweedie` among them. A link alone implies its family.
         weights : str or array_like, optional
-            Precision weights; for a binomial proportion, the numbers of trials.
+            Precision weights, which are inversely proportional to each row's variance. For a
+            binomial proportion, they are the numbers of trials.
         freq_weights : str or array_like, optional
             How many observations each row stands for.
         offset, exposure : str or array_like, optional
@@ -140,7 +141,8 @@ class IsoModel(RegressionModel, HoldsData):
         missing : {"drop", "raise"}
             What to do about a row that lacks a value.
         eval_env : int or mapping
-            Where to look for names that aren't columns: so many frames above the caller.
+            Where to look for names that aren't columns. The default, 0, is among the caller's
+            variables, and 1 is among those of its caller. A mapping gives the variables itself.
 
         Returns
         -------
@@ -193,7 +195,8 @@ class IsoModel(RegressionModel, HoldsData):
         Parameters
         ----------
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth"}
-            As in statsmodels; "smooth" is the estimate of Cheng (2009).
+            The kind of standard errors, as in statsmodels. It applies to the curves too. "smooth"
+            is the estimate of Cheng (2009).
         cov_kwds : dict, optional
             For "cluster": ``groups``, ``use_correction`` and ``df_correction``. For "HAC":
             ``maxlags``, ``kernel`` and ``use_correction``. For any: ``use_t``.

@@ -79,9 +79,9 @@ class Prediction(PredictedRows):
     def se_mean(self) -> Floats:
         """The standard errors of the predicted means, by the delta method.
 
-        Beside a curve they are those of the Wald intervals, and include the gap between the fit
-        and a flexible line. They are infinite beyond the data and on an infinite end. A curve's
-        intervals are not even around its estimate, so take them from `conf_int`.
+        In a model with curves, they are widened like the ``std_error`` of `Curve.contrast`. They
+        are infinite beyond the data and on an infinite end. The intervals are not symmetric, so
+        take them from `conf_int`.
         """
         self._bands.choose("wald", range(len(self._curves)))
         eta, seen = self._eta(), self._seen
@@ -131,16 +131,15 @@ class Prediction(PredictedRows):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         joint : bool
             Whether the intervals should hold for all the rows at once.
         calibration : {"adaptive", "d"}
             As in `lr_test_point`.
         method : {"lr", "wald"}, optional
-            The default is "lr" where that is valid, and "wald" elsewhere. With one step curve,
-            "lr" inverts `lr_test_point`, which takes several fits for each row. With more, the
-            half-widths of the curves and the linear part add in quadrature. "wald" is quick for
-            any number of rows, and is valid under every covariance.
+            The default is "lr" where that is valid, and "wald" elsewhere. "lr" can take several
+            fits for each row. "wald" is quick for any number of rows, and is valid with every kind
+            of standard error.
 
         Returns
         -------

@@ -68,10 +68,11 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         Parameters
         ----------
         h : str, dict, array or (R, q)
-            See `t_test`.
+            The hypothesis, such as ``"x1 = 0, x2 = 0"``. See `t_test`.
         score : {"orthogonal", "smooth", "blocks"}
-            What is projected out of the columns: splines and then the fitted steps, the splines
-            alone (as in the paper), or the steps alone.
+            How the columns are adjusted for the curves. The default removes the most bias, by
+            projecting out both splines and the fitted steps. "smooth" uses the splines alone, as
+            the paper does, and "blocks" the steps alone.
         calibration : {"f", "chi2"}, optional
             The reference distribution. The default, F, allows for the degrees of freedom.
         profile : bool
@@ -121,9 +122,10 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         Returns
         -------
         TestResult
-            With one curve, the statistic is the rise in deviance, over the scale, when the model
-            is refitted under the pin. With several, with ``by=`` or after debiasing, it is the
-            least cutoff at which the interval from `get_prediction` holds the value.
+            With one curve, the model is fitted again with the mean held at `value`. The statistic
+            is then the rise in deviance, divided by the scale. With several curves, with ``by=`` or
+            after debiasing, it is the smallest critical value at which the interval from
+            `get_prediction` holds `value`.
 
         Examples
         --------
@@ -157,7 +159,8 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         data : DataFrame or mapping, optional
             The rows. One with a missing value gets NaN.
         which : {"mean", "linear", "terms"}
-            The mean; the linear predictor; or a column for each term, which add up to it.
+            "linear" gives the linear predictor in place of the mean. "terms" splits the linear
+            predictor into a column for each term.
         interpolation : {"step", "linear"}
             How a step function of one variable is filled in between its observed values.
         out_of_bounds : {"clip", "nan", "raise"}

@@ -56,6 +56,6 @@ class FitStatistics(LikelihoodStatistics):
 
     @property
     def resid(self) -> pd.Series[float]:
-        """The response less `fittedvalues`."""
+        """The response minus `fittedvalues`."""
         residuals: pd.Series[float] = self._fitted.design.endog - self.fittedvalues  # type: ignore[assignment]
         return residuals

@@ -137,8 +137,8 @@ class CurveVariance:
         if not self._projector.dense:
             if any(self._cones[term_index].parametric for term_index in targets.points):
                 raise ValueError(
-                    f"This band isn't available beside {self._projector.span.size:,} steps. Use "
-                    "method='wald', or round the other terms' variables."
+                    f"This band isn't available beside {self._projector.span.size:,} steps in the "
+                    "other curves. Use method='wald', or round the other terms' variables."
                 )
             return Spreads(self._estimate.cov.errors_of(targets.x) ** 2, zeros, zeros)
         parts = [

@@ -27,8 +27,9 @@ _INTERVAL_COLUMNS = ["estimate", "lower", "upper"]
 class Curve(CurveValues):
     """One shape term's fitted curve, on the link scale.
 
-    Call it, or its `curve` method, for values. It is centred at weighted mean zero over the rows
-    that have a finite fit, unless it carries the level of a model with no intercept.
+    Use `contrast` to report how much it changes, and call it to get its values. It is centred so
+    that its weighted mean is zero, leaving out any infinite end. In a model with no intercept, the
+    first curve may carry the overall level instead.
 
     Examples
     --------
@@ -127,23 +128,24 @@ class Curve(CurveValues):
         at : scalar, array_like, DataFrame or dict
             The points, as in `curve`.
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         method : {"lr", "wald", "chernoff"}, optional
-            The default is "lr" where that is valid, and "wald" elsewhere. "lr" inverts the
-            likelihood ratio of a step function, and gives a smooth curve or a partial order the
-            Wald interval of its own basis. "wald" is the method of `contrast`, and is valid for
-            every curve of one variable under every covariance. "chernoff" is the interval of
-            Cheng (2009), which has to estimate the curve's slope.
+            The default is "lr" where that is valid, and "wald" elsewhere. "wald" is the method of
+            `contrast`. It is valid for every curve of one variable, with every kind of standard
+            error. "lr" gives a step function its likelihood-ratio interval. For a smooth curve or a
+            partial order, "lr" gives a Wald interval from that term's own coefficients. "chernoff"
+            is the interval of Cheng (2009), which has to estimate the curve's slope.
         joint : bool
             Whether the intervals should hold at all the points at once.
         reference : scalar, optional
             Measure the curve from its value here, rather than from its mean. The method is then
-            "wald". With ``by=``, a bare value stands in each point's own group.
+            "wald". With ``by=``, each point is measured from this value in its own group.
         exp : bool
             Whether to give ratios, such as odds ratios, by taking exponentials.
         calibration : {"adaptive", "d"}
-            For "lr". "d" is the plain Banerjee-Wellner cutoff. "adaptive" also allows for ties,
-            for the ends of the range, and for the error in the rest of the model.
+            The critical value that "lr" uses. "d" is that of Banerjee and Wellner (2001).
+            "adaptive" also allows for ties, for the ends of the range, and for the error in the
+            rest of the model.
 
         Returns
         -------
@@ -180,9 +182,9 @@ class Curve(CurveValues):
     ) -> pd.DataFrame:
         """Return how much the curve changes from one value to another, with its interval.
 
-        The estimate is the fit's own. The limits come from the same model with a flexible broken
-        line in place of each curve, under the model's covariance, and they respect the shape. So
-        they need not lie evenly around the estimate.
+        The estimate is read from the fitted curve. The limits come from a second fit, in which each
+        curve is a flexible broken line. They use the model's kind of standard error, and they
+        respect the curve's shape. So they are often not symmetric around the estimate.
 
         Parameters
         ----------
@@ -190,7 +192,7 @@ class Curve(CurveValues):
             The points, as in `curve`. A single point is paired with each of the others. With
             ``by=``, the two may lie in different groups.
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         exp : bool
             Whether to give ratios: odds ratios for a logit, rate ratios for a log link, or ratios
             of a response that was logged. ``std_error`` stays on the link scale.
@@ -199,8 +201,8 @@ class Curve(CurveValues):
         -------
         pandas.DataFrame
             Columns start, end, estimate, std_error, lower, upper and pvalue. A side that the data
-            don't bound is infinite. ``std_error`` also counts the gap between the two fits, so
-            that tables which make their own intervals from it hold their level.
+            don't bound is infinite. Report the limits where you can. ``std_error`` is for tables
+            that make their own intervals, so it is widened by the gap between the two fits.
 
         Examples
         --------
@@ -264,7 +266,7 @@ class Curve(CurveValues):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         simultaneous : bool
             Whether the band should hold the whole curve at once. It is then a Wald band. A
             pointwise band is `conf_int` at each point of the grid.

@@ -36,7 +36,7 @@ class MeanCurve:
         """Hold the other variables at `at`, or else at their medians and commonest levels."""
         if shared := shared_columns(design.spec, curve._term_index):
             raise ValueError(
-                f"{listed(shared)} stands both in {curve._term.name} and in another term, so the "
+                f"{listed(shared)} appears both in {curve._term.name} and in another term, so the "
                 "rest of the model can't be held fixed. Use get_prediction on rows of your own."
             )
         row = typical_row(design, at)

@@ -135,8 +135,9 @@ class CurveValues(ReadableErrors):
         Parameters
         ----------
         values : scalar, array_like, DataFrame or dict
-            Values of what stands in the brackets, so logs for ``iso(np.log(w))``. With several
-            variables or ``by=``, a frame or dict by name, or rows that end with the group.
+            Values of the expression in the term's brackets. For ``iso(np.log(w))``, give
+            logarithms. For a surface or a term with ``by=``, give a frame or a dict with a key for
+            each variable. Rows of values work too, with the group last.
         interpolation : {"step", "linear"}
             How a step function of one variable is filled in between its observed values.
 

@@ -105,9 +105,9 @@ class DesignSpec:
         if self.reading_other_rows:
             warn(
                 f"The value of {listed(self.reading_other_rows, spell=str)} on a row depends on "
-                "the other rows, so it is worked out afresh from these, and the predictions may "
-                "not be on the fit's terms. Make it a column of the data before fitting, and "
-                "give that column for new rows.",
+                "the other rows. It is worked out again from the new rows, so the predictions "
+                "may not match the fit. Make it a column of the data before fitting, and give "
+                "that column for new rows.",
                 "SpecificationWarning",
             )
         n_rows = len(table.rows)

@@ -161,7 +161,9 @@ def _check_combination(call: ShapeCall, options: Mapping[str, Any]) -> None:
         raise ValueError(f"{given[0]}= needs a term with one variable, not {call.name}.{hint}")
     if "df" in given:
         if not smooth:
-            raise ValueError(f"df= in {call.name} sizes a spline, so it needs smooth=True.")
+            raise ValueError(
+                f"df= in {call.name} sets the size of a spline, so it needs smooth=True."
+            )
         check_count(f"df in {call.name}", options["df"], 3)
     if call.by is not None and call.by.text == call.variables[0].text:
         raise ValueError(f"by= in {call.name} must differ from the term's variable.")

@@ -99,7 +99,7 @@ def typical_row(design: Design, at: Any = None) -> Rows:
     row = spec.new_rows({name: [given[name]] for name in columns}, need_offset=False)
     if not row.complete.all():
         raise ValueError(
-            "The model has no value at these values of its variables. Give others in at=."
+            "The model can't predict at these values of its variables. Give others in at=."
         )
     if design.offset is not None and not offsets:
         offset = _typical(pd.Series(design.offset), counts, as_levels=False)

@@ -91,6 +91,7 @@ def smoothness_note(problem: Problem, names: list[str]) -> str | None:
         return None
     smoothed = [name for name, cone in zip(names, problem.cones, strict=False) if cone.roughness()]
     return (
-        f"The smoothness of {listed(smoothed, spell=str)} was chosen by REML. A curve's effective "
-        "degrees of freedom (edf) are 1 for a line, and 0 if it is flat."
+        f"The smoothness of {listed(smoothed, spell=str)} was chosen by REML, from the data. A "
+        "curve's effective degrees of freedom (edf) are 1 for a straight line, and 0 if it is "
+        "flat."
     )

@@ -25,8 +25,8 @@ def _check_same_curves(design: Design, other: Design | None) -> None:
 
     if differing := sorted({name for name, *_ in curves(design) ^ curves(other)}):
         raise ValueError(
-            f"The two models differ in {listed(differing, spell=str)}, so their comparison has no "
-            f"chi-square or F law. Use test_term({differing[0]!r}) on the model that has it, with "
+            f"The two models differ in {listed(differing, spell=str)}, so no chi-square or F test "
+            f"can compare them. Use test_term({differing[0]!r}) on the model that has it. Add "
             "null='linear' to compare it with a straight line."
         )
 
@@ -109,7 +109,7 @@ class Comparisons(LikelihoodStatistics):
         restricted : results
             The smaller model's fit, on the same rows.
         large_sample : bool
-            Only False is taken. For a test that allows unequal variances, use `el_test`.
+            It must be False. For a test that allows unequal variances, use `el_test`.
 
         Returns
         -------

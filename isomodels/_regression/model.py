@@ -94,8 +94,8 @@ class RegressionModel(Model):
         what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)
         terms = listed([term.name for term in self._design.terms], spell=str)
         raise AbsorbedError(
-            f"The model is not identified: {what} itself has the shape of {terms}, which can "
-            "take over its effect. Drop it from the linear part.",
+            f"The model is not identified: {what} itself has the shape of {terms}, so the data "
+            "can't tell their effects apart. Drop it from the linear part.",
             columns.tolist(),
         )
 

@@ -34,14 +34,15 @@ def runaways(fitted: Fitted) -> list[str]:
     if splines:
         names = listed([fitted.design.terms[index].name for index in splines], spell=str)
         notes.append(
-            f"An end of {names} runs away: {far_rows.sum():,} rows are fitted at an end of the "
-            "mean's range, to within 1e-13. The curve's size there means nothing, and those rows "
-            f"are left out of its centring and of the intercept.{remedy}"
+            f"An end of {names} runs away: {far_rows.sum():,} rows have a fitted mean within "
+            "1e-13 of 0 or 1. The curve's height there means nothing, so those rows don't count "
+            f"towards its centring or the intercept.{remedy}"
         )
     if len(fit.recessions) > separating_directions(fitted).shape[1]:
         notes.append(
-            "The likelihood reaches its supremum only as a mix of steps runs off to infinity. "
-            "The fitted means are right, but the sizes of those steps are arbitrary."
+            "The fit keeps improving as a mix of steps runs off to infinity, so the likelihood "
+            "has a supremum but no maximum. The fitted means are right, but the sizes of those "
+            "steps are arbitrary."
         )
     return notes
 
@@ -74,9 +75,10 @@ def bias(fitted: Fitted) -> list[str]:
         names = fitted.design.quoted(chief)
         what = f"a combination of {names}" if chief.sum() > 1 else names
         note = (
-            f"The curves can nearly absorb {what}: only {max(share, 0):.1%} of its variance is "
-            "left beside smooth functions of their variables. Neither the plain estimate "
-            "nor the debiased one deserves trust."
+            f"The curves can nearly absorb {what}, which is almost a function of their variables: "
+            f"only {max(share, 0):.1%} of its variance is left beside them. Neither the plain "
+            "estimate nor the debiased one deserves trust. Consider dropping the column or a "
+            "curve."
         )
         return [note]
     if estimate.debiased or estimate.instrumented:
@@ -119,10 +121,10 @@ def _surfaces(fitted: Fitted) -> list[str]:
     if not (surfaces and fitted.coordinates.spreads.any()) or fitted.estimate.instrumented:
         return []
     note = (
-        f"Beside {listed(surfaces, spell=str)} the coefficients are consistent (Cheng 2009), but "
-        "no normal limit is proved. In simulations, plain intervals for a column correlated "
-        "with the surface's variables covered as little as half the time. Those from "
-        "debias=True and method='el' held their level."
+        f"Beside the surface {listed(surfaces, spell=str)}, plain intervals for the coefficients "
+        "may be far off, and no normal limit is proved for them. In simulations, they covered as "
+        "little as half the time for a column correlated with the surface's variables. Use "
+        "fit(debias=True) or method='el', which held their level."
     )
     return [note]
 

@@ -108,7 +108,7 @@ class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, Secon
         Parameters
         ----------
         h : str, dict, array or (R, q)
-            See `t_test`.
+            The hypothesis, such as ``"x1 = 0, x2 = 0"``. See `t_test`.
 
         Returns
         -------

@@ -27,7 +27,7 @@ class SecondSummary:
         title : str, optional
             A title in place of the usual one.
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         float_format : str
             How the coefficients are printed as text.
 

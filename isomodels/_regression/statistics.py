@@ -36,12 +36,12 @@ class LikelihoodStatistics:
 
     @property
     def kkt_violation(self) -> float:
-        """The largest breach of the optimality conditions, relative to the residuals' size."""
+        """How far the fit is from an exact optimum. By default, 1e-9 counts as converged."""
         return self._fitted.estimate.fit.kkt_violation
 
     @property
     def nobs(self) -> float:
-        """The number of observations: the rows that have weight, each counted by its frequency."""
+        """The number of observations. It counts frequency weights, and no row of weight zero."""
         return self._fitted.estimate.reported.n_obs
 
     @property
@@ -52,7 +52,7 @@ class LikelihoodStatistics:
 
     @property
     def df_resid(self) -> float:
-        """The number of observations less the number of parameters."""
+        """The number of observations minus the number of parameters, steps included."""
         return self._fitted.estimate.reported.df_resid
 
     @cached_property

@@ -92,8 +92,8 @@ def _ruined_by_debiasing(fitted: Fitted) -> Iterator[str]:
         yield (
             f"Debiasing raised the deviance from {plain:.5g} to {debiased:.5g}, which is worse "
             "than a constant's, so the fitted values and curves are of no use. A curve may not "
-            "have its shape, or an outlying row may have thrown the step. Check the shapes with "
-            "test_term(null='shape'), or fit without debias."
+            "have the shape that you stated, or an outlier may have upset the correction. Check "
+            "the shapes with test_term(null='shape'), or fit without debias."
         )
 
 

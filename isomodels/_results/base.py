@@ -141,10 +141,11 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         method : {"wald", "lr", "el", "ar", "bootstrap"}
-            The test to invert, or the basic bootstrap interval. An index model has no "lr", and
-            "ar" is `ar_test`, for a model with instruments.
+            The kind of interval: Wald, likelihood-ratio, empirical-likelihood, Anderson-Rubin or
+            basic bootstrap. A single-index model has no "lr", and only a model with instruments has
+            "ar".
         hypothesis : str or array, optional
             The coefficients or combinations wanted, as in ``"x1"`` or ``"x1 - x2"``.
         **options
@@ -193,7 +194,7 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         names : list of str
             The coefficients. A region for two of them can be drawn.
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         method : {"wald", "lr", "el", "ar"}
             The test to invert.
         **options

@@ -38,14 +38,14 @@ class Effects(ABC):
     ) -> pd.DataFrame:
         """Return a table of contrasts that sums up every curve of one variable.
 
-        A variable with up to seven values has each of them set against the first. Any other has
-        its upper quartile set against its lower, or its greatest value against its least where
-        the quartiles tie. With ``by=``, each group has rows of its own.
+        By default, it compares a variable's upper quartile with its lower. If the quartiles tie, it
+        compares the greatest value with the least. If the variable has seven values or fewer, it
+        compares each of them with the first. With ``by=``, each group has rows of its own.
 
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         at : dict, optional
             The values to compare for some terms, with the reference first, as in
             ``{"iso(w)": [0, 5, 10]}``.
@@ -108,7 +108,7 @@ class Effects(ABC):
             Values for the other variables, the group of ``by=`` among them. Those that it leaves
             out are held at their medians and commonest levels.
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
 
         Returns
         -------

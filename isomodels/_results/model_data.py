@@ -43,7 +43,7 @@ class HoldsData:
 
     @property
     def exog(self) -> Floats:
-        """The columns of `exog_names` on the kept rows. A shape term has none."""
+        """The linear columns on the kept rows. Shape terms are not among them."""
         return self._design.exog.copy(order="K")
 
     @property

@@ -77,13 +77,13 @@ class Plots(ABC):
         terms : str or list of str, optional
             The shape terms to draw, such as ``"iso(w)"``. By default, all.
         alpha : float
-            One less the band's confidence level.
+            The significance level, so 0.05 gives a 95% band.
         band : bool
             Whether to draw the band, which takes most of the time.
         residuals : bool
-            Whether to show the partial residuals, of at most 2,000 rows, in place of a rug.
-            Models for counts and proportions always get the rug. Residuals so far out that they
-            would squash the curve are left out, and counted.
+            Whether to show partial residuals as dots, for at most 2,000 rows. Outliers that would
+            squash the curve are left out, and counted. Without dots, a rug of ticks marks the
+            observed values. Models for counts and proportions always get the rug.
         which : {"linear", "mean"}
             Whether to draw each curve's effect on the link scale, or the mean response along it.
         at : dict, optional
@@ -128,10 +128,11 @@ class Plots(ABC):
         return plot_panels([Picture(view, *choices).panel() for view in views], ax)
 
     def plot_diagnostics(self, ax: Any = None) -> Figure:
-        """Draw the residuals' mean and spread by the fit, their quantiles, and their sequence.
+        """Draw four checks of the residuals: their mean, distribution, spread and sequence.
 
         The residuals are about standard normal if the model is right. Counts get randomised
-        quantile residuals, with a fixed seed, and other responses scaled deviance residuals.
+        quantile residuals, with a fixed seed. The quasi families and Tweedie's get Pearson
+        residuals, and the others standardised deviance residuals.
 
         Parameters
         ----------

@@ -40,7 +40,7 @@ class Region(ReadableErrors):
         return f"<{self._label} for {', '.join(self._names)}>"
 
     def contains(self, point: Any) -> bool:
-        """Say whether the test accepts a point.
+        """Say whether a point lies in the region.
 
         Parameters
         ----------

@@ -47,14 +47,15 @@ class TermTests(WaldResults, ABC):
         name : str
             A key of `terms`. A linear term gets the Wald test that its coefficients are zero.
         null : {"flat", "linear", "shape"}
-            That the term has no effect; that it is a straight line; or that it has its shape,
-            against a free spline.
+            The hypothesis. "flat" is that the term has no effect, and "linear" that it is a
+            straight line. "shape" is that it has the stated shape, which is tested against a spline
+            with no constraint.
         n_boot, seed, n_jobs : int
             The number of simulations, their seed, and the number of workers.
         method : {"simulate", "score"}
-            "simulate" draws the likelihood ratio under the null, by a wild bootstrap if the errors
-            are robust. "score" is the quick test of a flat curve that `summary` shows. Its
-            statistic is the largest t ratio of the scores along a few curves of the term's shape.
+            "simulate" compares the likelihood ratio with those of samples drawn under the
+            hypothesis. With robust errors, it draws them by a wild bootstrap. "score" is the quick
+            test that `summary` shows, and is only for a flat curve.
 
         Returns
         -------
@@ -87,7 +88,8 @@ class TermTests(WaldResults, ABC):
         if null == "linear" and (levels or term.spec.peak is not None):
             raise ValueError(
                 f"A straight line is no special case of {name}, which has "
-                f"{'levels' if levels else 'a peak'}. Use null='flat' or 'shape'."
+                f"{'levels' if levels else 'a peak'}, so it can't be the null. Use null='flat' or "
+                "'shape'."
             )
         resampling = {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs}
         outcome = self._simulated_test(term_index, null, resampling)

@@ -137,7 +137,8 @@ class WaldResults(ABC):
         Parameters
         ----------
         h : str, dict, array or (R, q)
-            As in statsmodels: ``"x1 = 1, x2 = 1"``, ``"x1 - 2*x2 = 0"`` or ``{"x1": 1}``.
+            The hypothesis, as in statsmodels: ``"x1 = 1, x2 = 1"``, ``"x1 - 2*x2 = 0"`` or
+            ``{"x1": 1}``.
 
         Returns
         -------
@@ -170,11 +171,11 @@ class WaldResults(ABC):
         Parameters
         ----------
         h : str, dict, array or (R, q)
-            See `t_test`.
+            The hypothesis, such as ``"x1 = 0, x2 = 0"``. See `t_test`.
         use_f : bool, optional
             Whether to report F rather than chi-square. By default, F if `tvalues` are t.
         scalar : bool
-            Taken for statsmodels' sake. The statistic is always a scalar.
+            Accepted so that statsmodels scripts run. The statistic is always a scalar.
 
         Returns
         -------

@@ -120,9 +120,9 @@ class IndexTests(Results):
         """Refuse a Wald test that has no meaning, and warn of one that has too few resamples."""
         if len(rows) == len(self._names):
             raise ValueError(
-                f"Unit length leaves {len(rows) - 1} of the {len(rows)} coefficients free, so a "
-                "Wald test can't restrict them all. Leave one out, or test the whole direction "
-                "with el_test (method='el')."
+                f"Unit length leaves {len(rows) - 1} of the {len(rows)} coefficients free, "
+                "because their squares add up to 1. So a Wald test can't restrict them all. "
+                "Leave one out, or test the whole direction with el_test (method='el')."
             )
         if self._df is not None and len(rows) > self._df:
             raise ValueError(too_few_clusters(len(rows), self._df + 1))
@@ -213,8 +213,8 @@ class IndexTests(Results):
         Parameters
         ----------
         h : array, dict, str or (R, q)
-            A whole direction of any length, as a value for each column. Or restrictions on the
-            unit-length coefficients, such as ``"x1 = 0"``, ``"x1 = x2"`` or ``{"x1": 0.5}``.
+            Give a value for each column to test all their ratios at once. Or give restrictions on
+            the unit-length coefficients, such as ``"x1 = 0"``, ``"x1 = x2"`` or ``{"x1": 0.5}``.
         score : {"orthogonal", "raw"}
             "raw" is the test of Otsu, Takahata and Xu (2019), for whole directions only.
         calibration : str, optional

@@ -109,12 +109,12 @@ class IndexPrediction(ReadableErrors):
     ) -> pd.DataFrame:
         """Return the predicted means with their confidence intervals.
 
-        The half-widths from the link and from the direction add in quadrature.
+        They allow for the error in both the link and the coefficients.
 
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         joint : bool
             Whether the intervals should hold for all the rows at once, by Bonferroni's rule.
         calibration : {"adaptive", "d"}

@@ -36,7 +36,7 @@ class SingleIndexModel(Model):
     endog : array_like
         The response, which may be 0/1.
     exog : array_like
-        Two or more columns, with no constant: the link carries the level.
+        Two or more columns. Leave out the constant, since the model has no intercept.
     increasing, weights, subset, missing
         As in `single_index`.
 
@@ -101,7 +101,8 @@ class SingleIndexModel(Model):
         missing : {"drop", "raise"}
             What to do about a row that lacks a value.
         eval_env : int or mapping
-            Where to look for names that aren't columns: so many frames above the caller.
+            Where to look for names that aren't columns. The default, 0, is among the caller's
+            variables, and 1 is among those of its caller. A mapping gives the variables itself.
 
         Returns
         -------
@@ -193,14 +194,15 @@ class SingleIndexModel(Model):
         Parameters
         ----------
         method : {"score", "efficient", "ls"}
-            A zero crossing of the score (Otsu, Takahata and Xu 2019); the same, weighted by the
-            link's smoothed slope; or a local minimum of the sum of squares, which has no
-            standard errors.
+            "score" suits most data. It makes the residuals uncorrelated with the columns (Otsu,
+            Takahata and Xu 2019). "efficient" is more precise where the link's slope varies much.
+            "ls" finds a local minimum of the sum of squares, and has no standard errors.
         debias : bool
-            Whether to solve the orthogonal score, which removes the bias that arises when the
-            columns' means are curved functions of the index. Not for "ls".
+            Whether to remove the bias that skewed or dependent columns can cause. It arises when
+            the columns' means are curved functions of the index. "ls" can't be debiased.
         cov_type : {"bootstrap", "sandwich"}, optional
-            The default is the pairs bootstrap. The sandwich is quick, but can be too small.
+            The default is a bootstrap of the rows. The sandwich is quicker, but its errors can be
+            too small.
         cov_kwds : dict, optional
             ``{"groups": ...}`` names clusters, by a column name or a label for each row. Every
             test and interval then allows for them.

@@ -11,13 +11,13 @@ from isomodels._warn import Category
 
 METHODS = {"score": "score", "efficient": "efficient score", "ls": "least squares"}
 NO_LIMIT_LAW = (
-    "The least-squares direction has no known limit law, so it has no standard errors. Use "
+    "The direction from method='ls' has no known limit law, so it has no standard errors. Use "
     "el_test or conf_int(method='el'), or fit with method='score' or 'efficient'."
 )
 _ALL_DISCRETE = (
     "No column is continuous, so a whole range of directions puts the rows in the same order and "
-    "fits equally well. The fitted values stand, but the coefficients are not identified and their "
-    "tests don't hold. Add a continuous column."
+    "fits equally well. The fitted values are valid, but the coefficients are not identified and "
+    "their tests are not valid. Add a continuous column."
 )
 _ESTIMATION: Category = "EstimationWarning"
 # With fewer clusters than this, their spread is itself too uncertain to rely on.
@@ -29,9 +29,10 @@ def not_pinned_down(fitted: IndexFitted) -> str:
     names = fitted.data.design.quoted(fitted.parting_columns)
     if fitted.strong_columns:
         return (
-            f"The direction is not pinned down: {names} parts the rows into groups whose indices "
-            "hardly overlap, so its coefficient could be far larger. The others' ratios stand. Use "
-            "summary(method='el') for tests of zero, and get_margeff() for their effects."
+            f"The direction is not pinned down: {names} splits the rows into groups whose indices "
+            "hardly overlap, so its coefficient could be far larger. The ratios of the other "
+            "coefficients are still valid. Use summary(method='el') for tests of zero, and "
+            "get_margeff() for their effects."
         )
     return (
         f"The direction is not pinned down: a combination of {names} is nearly a function of the "

@@ -68,12 +68,12 @@ class SingleIndexResults(IndexTests):
 
     @property
     def df_model(self) -> float:
-        """The direction's free coordinates, and the link's jumps."""
+        """The number of coefficients minus one, plus the number of the link's steps."""
         return float(len(self._names) + len(self._fitted.link.levels) - 2)
 
     @property
     def df_resid(self) -> float:
-        """The rows, less `df_model` and the link's level."""
+        """The number of rows, minus `df_model`, minus one for the link's height."""
         return float(self._fitted.df_resid)
 
     @property
@@ -111,12 +111,14 @@ class SingleIndexResults(IndexTests):
 
     @property
     def resid(self) -> pd.Series[float]:
-        """The response less `fittedvalues`."""
+        """The response minus `fittedvalues`."""
         return pd.Series(self._design.endog - self._fitted.fitted_values, self._design.index)
 
     def _check_exp(self, exp: bool) -> None:
         if exp:
-            raise ValueError("An index's coefficients are no log ratios. Leave exp out.")
+            raise ValueError(
+                "A single-index model's coefficients are not log ratios. Leave exp out."
+            )
 
     @cached_property
     def link_function(self) -> LinkCurve:
@@ -144,7 +146,7 @@ class SingleIndexResults(IndexTests):
         which : {"mean", "linear"}
             "linear" is the index: the columns times `params`.
         interpolation : {"step", "linear"}
-            Between two fitted values of the index: the link at the lower, or a straight line.
+            How the link is filled in between two fitted values of the index.
         out_of_bounds : {"clip", "nan", "raise"}
             What the mean is where the index lies beyond those of the fitted rows.
 

@@ -28,7 +28,7 @@ class GoodnessOfFit(FitStatistics, AgainstConstant):
 
     @property
     def resid_response(self) -> pd.Series[float]:
-        """The response less its fitted mean; in successes, if it was given as two counts."""
+        """The response minus its fitted mean. It counts successes if two counts were given."""
         trials = self._fitted.design.trials
         return self.resid if trials is None else self.resid * trials
 
@@ -56,12 +56,12 @@ class GoodnessOfFit(FitStatistics, AgainstConstant):
 
     @property
     def pearson_chi2(self) -> float:
-        """Pearson's chi-square. Compare it with `df_resid`, which charges for each step."""
+        """Pearson's chi-square. A value far above `df_resid` suggests overdispersion."""
         return self._fitted.estimate.reported.pearson
 
     @property
     def mse_resid(self) -> float:
-        """`ssr` over `df_resid`, which charges for each step of a curve."""
+        """`ssr` divided by `df_resid`. Each step of a curve counts as a parameter."""
         return self.ssr / self.df_resid if self.df_resid else np.nan
 
     @property
@@ -92,8 +92,8 @@ class GoodnessOfFit(FitStatistics, AgainstConstant):
     def fvalue(self) -> float:
         """The F statistic for every linear column but the constant having no effect.
 
-        The curves stay in the model under this hypothesis, because steps that the data chose have
-        no F law. `test_term` tests a curve. It is NaN if there is no such column.
+        The curves stay in the model under this hypothesis, because an F test is not valid for steps
+        that the data chose. `test_term` tests a curve. It is NaN if there is no such column.
         """
         return float(self._slopes_test.statistic)
 

@@ -102,7 +102,10 @@ class MarginalEffects:
         check_choice("by", by, ("column", "variable"))
         elasticity = method.endswith("ex")
         if dummy and elasticity:
-            raise ValueError("A change from 0 has no elasticity. Use method='dydx' or 'eydx'.")
+            raise ValueError(
+                "A change from 0 has no elasticity, so dummy=True can't go with this method. Use "
+                "method='dydx' or 'eydx'."
+            )
         if by == "variable" and (elasticity or dummy or at not in ("overall", "all")):
             raise ValueError(
                 "by='variable' takes only at='overall' or 'all', method='dydx' or 'eydx', and "

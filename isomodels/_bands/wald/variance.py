@@ -167,7 +167,9 @@ def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) ->
         "two-way variance is negative. Use other clusters, or cov_type='HC1'."
     )
     if not fit.converged:
-        why_missing = "the fit without the shapes didn't converge. Use fewer terms."
+        why_missing = (
+            "the unconstrained fit that they are based on didn't converge. Use fewer terms."
+        )
         cov = np.full(inverse.shape, np.nan)
     elif errors.has_no_variance(scores):
         why_missing = "the fit leaves no residuals from which to estimate a variance."

@@ -33,7 +33,7 @@ class Search:
 class RefittingTest(ABC):
     """A test that fits the model again under the hypothesis, each time from the fit before."""
 
-    _why_no_limit = "the test doesn't cross its critical value. Use method='wald'."
+    _why_no_limit = "the search found no value that the test rejects. Use method='wald'."
 
     def __init__(self, estimate: Estimate, rows: Floats, fit: Fit | None = None) -> None:
         self.estimate, self.rows = estimate, rows
