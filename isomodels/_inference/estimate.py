@@ -45,7 +45,7 @@ class Estimate:
     def build(cls, optimum: Linearisation, errors: Errors, *, debias: bool) -> Estimate:
         """Debias if asked to, and work out the covariance."""
         if debias:
-            reported = Linearisation(debiased_fit(optimum))
+            reported = type(optimum)(debiased_fit(optimum))
             return cls.assemble(optimum, reported, errors.after_debiasing(), optimum.orthogonal)
         if errors.projects_out_splines:
             return cls.assemble(optimum, optimum, errors, optimum.influence(optimum.x_smooth))

@@ -16,7 +16,7 @@ from isomodels._families.gaussian import GAUSSIAN
 from isomodels._inference.linearisation import Linearisation
 from isomodels._linalg.bases import compose, expand, ratio, sum_onto, width
 from isomodels._linalg.cholesky import dense_limit
-from isomodels._linalg.span import cross, times
+from isomodels._linalg.span import times
 from isomodels._linalg.whitening import Coordinates
 from isomodels._linalg.within import Levels
 from isomodels._solver.absorbed import absorbing
@@ -54,7 +54,7 @@ def _suspects(linear: Linearisation) -> Floats:
             compose(cone.rows, face) for cone, face in zip(problem.cones, widened, strict=True)
         ]
         linear = Linearisation(fit, bases=bases)
-    left = cross(linear.x_blocks, linear.weight, linear.x_blocks)[1:, 1:]
+    left = linear.information(linear.x_blocks, linear.x_blocks)[1:, 1:]
     values, vectors = np.linalg.eigh(left)
     return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
 

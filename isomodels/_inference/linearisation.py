@@ -5,6 +5,7 @@ S, Xb, Xs and Xo are as in the manual's page on inference for coefficients.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from isomodels._linalg.absorbing import AbsorbingProjector
 from isomodels._linalg.bases import Basis, Blocks, ratio
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.span import cross
+from isomodels._solver.loss import Derivatives
 from isomodels._solver.problem import Fit
 from isomodels._types import Floats, Ints
 
@@ -41,26 +43,33 @@ class Linearisation:
         self.n_constant = int(problem.constant)
         self.n_obs = float(problem.counts.sum())
         if problem.family.least_squares:
-            self.weight = problem.weight
-            self.scores = problem.weight * (problem.y - fit.eta)
+            found = Derivatives(problem.weight * (problem.y - fit.eta), problem.weight)
         else:
-            prior, eta = fit.finite_weight, fit.finite_eta
-            self.weight = prior * problem.family.information(eta)
-            self.scores = prior * problem.family.derivatives(problem.y, eta)[0]
+            finite_rows = replace(problem, weight=fit.finite_weight)
+            found = fit.limiting_loss.information(finite_rows, fit.finite_eta, fit.extra)
+        # The Hessian in the rows' predictors is diag(weight), less the coupling if there is one.
+        self.scores, self.weight, self.coupling = found.score, found.curvature, found.coupling
+        self._score_residuals = found.score_residuals
 
     def projector(self, bases: list[Basis], x: Floats | None = None) -> Projector:
-        """Return the projection on some bases, and on `x`, that the information defines.
-
-        This and `information` are the only uses of the Hessian. A model whose Hessian isn't
-        diagonal overrides both, and adds its operator and its score residuals to `row_scores`.
-        """
+        """Return the projection on some bases, and on `x`, that the information defines."""
         if (levels := self.fit.problem.levels) is not None:
             return AbsorbingProjector(bases, levels.within(self.weight), x)
-        return Projector(bases, self.weight, x)
+        return Projector(bases, self.weight, x, coupling=self.coupling)
 
     def information(self, left: Floats, right: Floats) -> Floats:
         """Return `left.T @ H @ right`, where H is the Hessian in the rows' predictors."""
-        return cross(left, self.weight, right)
+        products = cross(left, self.weight, right)
+        if self.coupling is not None:
+            products -= left.T @ self.coupling.times(right)
+        return products
+
+    def residuals(self, projector: Projector, columns: Floats) -> Floats:
+        """Project some columns out. With no level, any constant may be left, so it is removed."""
+        left = projector.residuals(columns)
+        if not self.fit.problem.loss.has_level and self.weight.any():
+            left -= self.weight @ left / self.weight.sum()
+        return left
 
     @property
     def row_scores(self) -> Scores:
@@ -75,6 +84,8 @@ class Linearisation:
             scale_is_known=self.df_scale is None,
             leverages=lambda: self.leverages,
             rounding=self.rounding,
+            coupling=self.coupling,
+            score_residuals=self._score_residuals,
         )
 
     @property
@@ -150,17 +161,17 @@ class Linearisation:
         )
         if spans_every_row or not self.n_slopes:
             return np.zeros(self.x.shape)
-        return self.blocks.residuals(self.x)
+        return self.residuals(self.blocks, self.x)
 
     @cached_property
     def x_smooth(self) -> Floats:
         """Xs: the columns after projecting out S."""
-        return self.projector(self.smooth_bases).residuals(self.x)
+        return self.residuals(self.projector(self.smooth_bases), self.x)
 
     @cached_property
     def x_orthogonal(self) -> Floats:
         """Xo: the columns after projecting out S and then B."""
-        return self.blocks.residuals(self.x_smooth)
+        return self.residuals(self.blocks, self.x_smooth)
 
     @property
     def n_infinite_steps(self) -> int:
@@ -171,12 +182,13 @@ class Linearisation:
 
     @cached_property
     def rank(self) -> float:
-        """The number of parameters: linear columns, and steps both finite and infinite.
+        """The number of parameters: linear columns, steps both finite and infinite, and extras.
 
         A penalised spline counts for its effective degrees of freedom.
         """
         n_determined = self.n_slopes - self.plain.lost.shape[1] if self.weight.any() else 0
         rank: float = self.blocks.rank + n_determined + self.n_infinite_steps
+        rank += len(self.fit.extra)
         if len(self.blocks.root):
             rank -= float(self._shrinkage.sum())
         return min(rank, len(self.x))
@@ -261,7 +273,7 @@ class Linearisation:
         # How each coefficient moves with the slopes.
         with_slopes = np.eye(size)[:, slopes]
         rows, mix = instruments, np.zeros((size, size))
-        if self.n_constant:
+        if self.n_constant and self.fit.problem.loss.has_level:
             # The level is the mean predictor over the finite rows, less the columns' part in it.
             shares = self.fit.finite_weight / self.fit.finite_weight.sum()
             with_slopes[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
@@ -290,8 +302,11 @@ class Linearisation:
 
     @cached_property
     def leverages(self) -> Floats:
-        """The diagonal of the hat matrix of [B, X]."""
-        return self.blocks.leverages() + self.slope_leverages(slice(None))
+        """The diagonal of the hat matrix of [B, X]. B's part in it ignores any coupling."""
+        blocks = self.blocks
+        if self.coupling is not None:
+            blocks = Projector(blocks.span.bases, self.weight).penalised(blocks.root)
+        return blocks.leverages() + self.slope_leverages(slice(None))
 
     def debiasing_step(self) -> Floats:
         """Return one step along the orthogonal score, which the curves' errors don't tilt."""

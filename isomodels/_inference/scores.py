@@ -11,11 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._linalg.bases import ratio
+from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import cross
 from isomodels._types import Floats
 
 # A tall matrix with one row for each row of the data.
 Columns: TypeAlias = Floats | sparse.csr_array
+
+_CHUNK_CELLS = 1_000_000
 
 
 def scale_rows(columns: Columns, factors: Floats) -> Columns:
@@ -36,6 +39,17 @@ def weighted_square(columns: Columns, weight: Floats) -> Floats:
     if isinstance(columns, np.ndarray):
         return cross(columns, weight, columns)
     return product(columns, scale_rows(columns, weight))
+
+
+def _by_few_columns(function: Callable[[Floats], Floats], columns: Columns) -> Floats:
+    """Apply a function to a few dense columns at a time, so that its temporaries stay small."""
+    result, step = np.empty(columns.shape, order="F"), max(_CHUNK_CELLS // columns.shape[0], 1)
+    sliceable = columns if isinstance(columns, np.ndarray) else columns.tocsc()
+    for start in range(0, columns.shape[1], step):
+        some = sliceable[:, start : start + step]
+        some = some if isinstance(some, np.ndarray) else some.toarray()
+        result[:, start : start + step] = function(some)
+    return result
 
 
 @dataclass(frozen=True)
@@ -60,11 +74,11 @@ class Scores:
     leverages: Callable[[], Floats]
     # The most that rounding error alone could make of `mean_square`.
     rounding: float = 0.0
-    # Where the likelihood ties the rows together, as Cox's does, this multiplies columns by the
-    # whole Hessian, which then takes the place of `weight`.
-    hessian: Callable[[Columns], Columns] | None = None
+    # Where the likelihood ties the rows together, as Cox's does, the Hessian is diag(weight) less
+    # this coupling.
+    coupling: Coupling | None = None
     # Such a model also says how each row contributes to `columns.T @ values`.
-    score_residuals: Callable[[Columns], Columns] | None = None
+    score_residuals: Callable[[Floats], Floats] | None = None
 
     @cached_property
     def mean_square(self) -> float:
@@ -78,18 +92,19 @@ class Scores:
 
     def contributions(self, columns: Columns) -> Columns:
         """Return each row's contribution to the score of each column."""
-        if self.score_residuals is not None:
-            return self.score_residuals(columns)
-        return scale_rows(columns, self.values)
+        if self.score_residuals is None:
+            return scale_rows(columns, self.values)
+        return _by_few_columns(self.score_residuals, columns)
 
     def information(self, columns: Columns) -> Floats:
         """Return the covariance that the model gives the columns' scores, at unit scale."""
-        if self.hessian is not None:
-            return product(columns, self.hessian(columns))
-        return weighted_square(columns, self.weight)
+        information = weighted_square(columns, self.weight)
+        if self.coupling is not None:
+            information -= product(columns, _by_few_columns(self.coupling.times, columns))
+        return information
 
     def outer_products(self, columns: Columns, factors: Floats) -> Floats:
         """Add up the outer products of the rows' contributions, each times its factor."""
         if self.score_residuals is not None:
-            return weighted_square(self.score_residuals(columns), factors)
+            return weighted_square(self.contributions(columns), factors)
         return weighted_square(columns, self.values**2 * factors)

@@ -33,3 +33,7 @@ class Coupling(ABC):
             chunk = slice(start, start + step)
             gram[:, chunk] = span.weighted_sums(self.times(span.apply(identity[:, chunk])), ones)
         return (gram + gram.T) / 2
+
+    def rough_gram(self, span: Span) -> Floats:
+        """Return `gram`, or a slightly smaller matrix that is cheaper and will do for a step."""
+        return self.gram(span)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, sparse_rows
-from isomodels._linalg.span import cross
+from isomodels._linalg.span import Span, cross
 from isomodels._types import Floats, Ints
 
 
@@ -74,6 +74,11 @@ class HatMatrix:
         columns = np.hstack([dense_columns, hat_part.indices.reshape(n_rows, -1)])
         parts = entries.ravel(), columns.ravel(), np.arange(n_rows + 1) * width
         return sparse.csr_array(parts, (n_rows, self.size))
+
+    @cached_property
+    def span(self) -> Span:
+        """The same matrix as a `Span`."""
+        return Span(self.x, [self._hat_part[:, self.x.shape[1] :]] if self.hats else [])
 
     def apply(self, coef: Floats) -> Floats:
         """Multiply by a vector or a matrix."""

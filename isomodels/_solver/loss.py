@@ -7,6 +7,7 @@ that it is asked, because resampling and infinite ends make copies of a problem 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,16 @@ class Derivatives:
     # The Hessian is diag(curvature) less the coupling. A sum over rows has no coupling.
     curvature: Floats
     coupling: Coupling | None = None
+    # Takes some columns to each row's independent contribution to `columns.T @ score`, which robust
+    # covariances add up. None means that it is the row's own score times its entries.
+    score_residuals: Callable[[Floats], Floats] | None = None
+
+    def times(self, columns: Floats) -> Floats:
+        """Multiply some columns by the whole Hessian."""
+        product = columns * self.curvature[:, None]
+        if self.coupling is not None:
+            product -= self.coupling.times(columns)
+        return product
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,9 @@ class Loss(ABC):
     stays about where it starts, and means nothing.
     """
 
+    # False if adding a constant to the predictor changes nothing. The problem still has a constant.
+    has_level = True
+
     @property
     def absorbed(self) -> Levels | None:
         """The levels whose effects the loss profiles out, if any."""
@@ -64,6 +78,22 @@ class Loss(ABC):
     @abstractmethod
     def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
         """Return the derivatives at a predictor, given the extra parameters that are best there."""
+
+    def information(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        """Return the score with the Hessian that variances rest on, by default the observed one."""
+        return self.derivatives(problem, eta, extra)
+
+    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+        """Return what Firth's (1993) penalty adds to each row's score, given its fit's variance.
+
+        That is half the variance times the slope of the row's information. By default the slope is
+        measured with the extra parameters held fixed.
+        """
+        below, above = (self.information(problem, eta + by, extra) for by in (-1e-4, 1e-4))
+        scores = variances * (above.curvature - below.curvature) / 4e-4
+        if not self.has_level:
+            scores -= above.curvature * scores.sum() / above.curvature.sum()
+        return scores
 
     def is_least_squares(self, problem: Rows) -> bool:
         """Say whether the deviance is the weighted sum of squares of y less the predictor."""
@@ -105,6 +135,14 @@ class FamilyLoss(Loss):
         if self.is_least_squares(problem):
             return Derivatives(score, problem.weight)
         return Derivatives(score, problem.weight * curvature)
+
+    def information(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        score = problem.family.derivatives(problem.y, eta)[0]
+        return Derivatives(problem.weight * score, problem.weight * problem.family.information(eta))
+
+    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+        leverages = problem.weight * problem.family.information(eta) * variances
+        return leverages * problem.family.mean_slopes(eta)[1] / 2
 
     def is_least_squares(self, problem: Rows) -> bool:
         return problem.family.least_squares

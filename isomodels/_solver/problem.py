@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isomodels._families.base import Family
-from isomodels._linalg.bases import Basis, sum_onto
+from isomodels._linalg.bases import Basis, expand, sum_onto
 from isomodels._linalg.span import Span
 from isomodels._linalg.within import Levels
 from isomodels._shapes.base import Face
@@ -213,11 +213,19 @@ class Fit:
         finite = np.isfinite(self.eta) & ~self.runaway[1]
         return self.problem.weight if finite.all() else self.problem.weight * finite
 
+    @property
+    def centring_weight(self) -> Floats:
+        """The weights of the rows that the curves are centred on, where every curve is finite."""
+        weight = self.finite_weight
+        for cone, ends in zip(self.problem.cones, self.infinite_ends, strict=True):
+            # A loss that compares rows with each other can keep those beyond an infinite step.
+            if ends.any():
+                weight = weight * (expand(cone.rows, ends) == 0)
+        return weight if weight.any() else self.problem.weight
+
     def centred(self) -> tuple[Floats, tuple[Floats, ...]]:
         """Return the linear coefficients and the curves, with the curves' means in the constant."""
-        problem, weight = self.problem, self.finite_weight
-        if not weight.any():
-            weight = problem.weight
+        problem, weight = self.problem, self.centring_weight
         states = (self.state, *self.recessions)
         coef, curves = np.sum([state.coef for state in states], axis=0), []
         for term_index, cone in enumerate(problem.cones):

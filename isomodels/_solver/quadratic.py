@@ -123,7 +123,7 @@ class QuadraticModel:
         hessian = span.gram(self.curvature.weight, self.curvature.linear_gram)
         if self._coupling is not None:
             # What is held back gives a ridge to the directions that the loss can't see at all.
-            hessian -= (1 - max(self._ridge, 1e-12)) * self._coupling.gram(span)
+            hessian -= (1 - max(self._ridge, 1e-12)) * self._coupling.rough_gram(span)
         if (penalties := self.curvature.of_penalties(state)) is not None:
             hessian += penalties.toarray()
         return hessian

@@ -1,6 +1,7 @@
 """Each kind of covariance, given plain scores and dense or sparse columns."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_a_model_can_give_its_own_hessian_and_score_residuals(name):
 
     tied = replace(
         SCORES,
-        hessian=lambda columns: centre(columns) * SCORES.weight[:, None],
+        coupling=SimpleNamespace(times=lambda x: (x - centre(x)) * SCORES.weight[:, None]),
         score_residuals=lambda columns: centre(columns) * SCORES.values[:, None],
     )
     assert_allclose(ERRORS[name].meat(tied, COLUMNS), ERRORS[name].meat(SCORES, centre(COLUMNS)))

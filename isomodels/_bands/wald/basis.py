@@ -127,9 +127,10 @@ class FixedBasis:
         """Return -1 or 1 for a knot whose rows all have the least or greatest possible response."""
         problem, matrix = self.problem.problem, self.problem.matrix
         sides = np.zeros(matrix.size, dtype=np.intp)
-        for side, bound in (-1, problem.family.floor), (1, problem.family.ceiling):
-            if np.isfinite(bound):
-                sides[matrix.sums((problem.y != bound).astype(float)) == 0] = side
+        if (open_sides := problem.loss.open_sides(problem)) is None:
+            return sides
+        for side in -1, 1:
+            sides[matrix.sums((open_sides != side).astype(float)) == 0] = side
         sides[: matrix.x.shape[1]] = 0
         return sides
 
@@ -138,9 +139,7 @@ class FixedBasis:
         """The fit with no constraint."""
         matrix, at_bounds = self.problem.matrix, self._at_bounds()
         fit = self.problem.fit(self.start, separated=bool(at_bounds.any()))
-        shape_fit = self.estimate.fit
-        weight = shape_fit.finite_weight
-        weight = weight if weight.any() else shape_fit.problem.weight
+        weight = self.estimate.fit.centring_weight
         means = matrix.sums(weight / weight.sum())
         means[: len(self.estimate.coef)] = 0
         blocks = {}

@@ -85,7 +85,7 @@ def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
     information *= 1 / optimum.scale if optimum.scale > 0 else 0.0
     clusters = _clusters_at_values(estimate, support)
     worth = 1.0
-    if problem.family.floor > -np.inf:
+    if problem.loss.open_sides(problem) is not None:
         # A toss of a fair coin has the information 1/4 about its log odds.
         worth = min(4 * float(information.sum() / observations.sum()), 1.0)
 

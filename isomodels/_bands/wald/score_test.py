@@ -107,6 +107,9 @@ def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     trials = identity[:, columns] @ _trial_coefficients(hats)
     left = trials - null.inverse @ null.gram @ trials
     before, after = (np.einsum("ij,ij->j", null.gram @ part, part) for part in (trials, left))
+    if scores.coupling is not None:
+        # The coupling alone can leave a trial nothing, as when strata absorb it.
+        before = null.squares @ trials**2
     left = left[:, after > 1e-9 * before]
     if basis.estimate.instrumented:
         left = allowing_for_endogenous(basis.reduced_form, basis.problem, left)

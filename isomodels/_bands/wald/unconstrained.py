@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from isomodels._inference.scores import Scores
 from isomodels._linalg.bases import ratio
 from isomodels._linalg.cholesky import unit_diagonal
 from isomodels._linalg.hat_matrix import HatMatrix
+from isomodels._solver.loss import Derivatives
 from isomodels._solver.problem import Problem
 from isomodels._types import Floats
 
@@ -22,6 +23,8 @@ _EXACT, _ROUGH = 1e-13, 1e-3
 _NO_GAIN, _LONG_WAY = 1e-5, 0.03
 # No step moves a row further than this on the link scale, since the quadratic model fails there.
 _LONGEST_STEP = 5.0
+# A coupling absorbs a column if it leaves less than this share of its sum of squares.
+_ABSORBED = 1e-10
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,25 @@ class Unconstrained:
     coef: Floats
     # The information about all the coefficients, at unit scale.
     gram: Floats
-    # Its inverse over the directions that were fitted and that the data determine.
+    # Each column's weighted sum of squares, which is that diagonal unless the rows are coupled.
+    squares: Floats
+    # The information's inverse over the directions that were fitted and that the data determine.
+    # With no level, it is that of the fit whose predictor has a fixed mean.
     inverse: Floats
     scores: Scores
     converged: bool
+    has_level: bool
+
+
+@dataclass(frozen=True)
+class _Information:
+    """The rows' derivatives, and what they say of the coefficients; see `Unconstrained`."""
+
+    rows: Derivatives
+    gram: Floats
+    squares: Floats
+    inverse: Floats
+    rank: int
 
 
 def generalised_inverse(gram: Floats) -> tuple[Floats, int]:
@@ -53,14 +71,14 @@ def generalised_inverse(gram: Floats) -> tuple[Floats, int]:
 class BasisProblem:
     """The loss of a model, over the coefficients of a `HatMatrix`.
 
-    The shape fit's scores say how large a gain in deviance matters, and how large rounding is. A
-    model whose likelihood ties its rows together supplies its own `fit`.
+    The shape fit's scores say how large a gain in deviance matters, and how large rounding is.
     """
 
     def __init__(self, problem: Problem, matrix: HatMatrix, shape_scores: Scores) -> None:
         self.problem, self.matrix = problem, matrix
         self.scale = shape_scores.scale if shape_scores.scale > 0 else 1.0
         self._rounding = shape_scores.rounding
+        self._can_run_off = problem.loss.open_sides(problem) is not None
 
     @cached_property
     def _prior_gram(self) -> Floats:
@@ -75,7 +93,7 @@ class BasisProblem:
         start = self._safe_start(start)
         if not separated:
             fitted = self._maximise(start, None, _EXACT)
-            if fitted.converged or self.problem.family.floor == -np.inf:
+            if fitted.converged or not self._can_run_off:
                 return fitted
         return self._firth(start)
 
@@ -86,78 +104,88 @@ class BasisProblem:
     def _predictor(self, coef: Floats) -> Floats:
         return self.matrix.apply(coef) + self.problem.offset
 
-    def _deviance(self, eta: Floats) -> float:
-        return float(self.problem.weight @ self.problem.family.deviance(self.problem.y, eta))
-
     def _safe_start(self, warm: Floats) -> Floats:
         """Return the warm start, unless a constant fits better or it is far out."""
-        problem, family = self.problem, self.problem.family
-        if family.least_squares:
+        problem = self.problem
+        if problem.family.least_squares:
             return warm
-        cold, shares = np.zeros(len(warm)), problem.weight / problem.weight.sum()
-        mean = shares @ problem.y
-        if problem.constant and family.floor < mean < family.ceiling:
-            level = family.link(np.array([mean]))[0]
-            cold[0] = level - family.typical_offset(problem.offset, shares)
+        cold = np.zeros(len(warm))
+        if problem.constant:
+            cold[0] = problem.loss.starting_level(problem)
         warm_eta, cold_eta = self._predictor(warm), self._predictor(cold)
         is_near = np.abs(warm_eta - cold_eta).max() < 20
-        return warm if is_near and self._deviance(warm_eta) < self._deviance(cold_eta) else cold
+        return warm if is_near and problem.deviance(warm_eta) < problem.deviance(cold_eta) else cold
 
-    def _invert(self, gram: Floats, subspace: Floats | None) -> tuple[Floats, int]:
-        if subspace is None:
-            return generalised_inverse(gram)
-        inverse, rank = generalised_inverse(subspace.T @ gram @ subspace)
-        return subspace @ inverse @ subspace.T, rank
+    def _information(
+        self, rows: Derivatives, subspace: Floats | None, *, rough: bool = False
+    ) -> _Information:
+        """Sum the rows' Hessian onto the coefficients, and invert it within any subspace."""
+        least_squares = self.problem.family.least_squares
+        gram = self._prior_gram if least_squares else self.matrix.gram(rows.curvature)
+        squares, masses = gram.diagonal().copy(), gram[:1].copy()
+        if rows.coupling is not None:
+            gram -= (rows.coupling.rough_gram if rough else rows.coupling.gram)(self.matrix.span)
+        within = gram if subspace is None else subspace.T @ gram @ subspace
+        if rows.coupling is not None:
+            before = squares if subspace is None else squares @ subspace**2
+            absorbed = within.diagonal() <= _ABSORBED * before
+            within[absorbed] = within[:, absorbed] = 0
+        inverse, rank = generalised_inverse(within)
+        if subspace is not None:
+            inverse = subspace @ inverse @ subspace.T
+        if not self.problem.loss.has_level and masses[0, 0]:
+            # The constant makes up for whatever the other columns add to the mean.
+            means = masses[0] / masses[0, 0]
+            inverse[0] -= means @ inverse
+            inverse[:, 0] -= inverse @ means
+        return _Information(rows, gram, squares, inverse, rank)
 
     def _maximise(self, coef: Floats, subspace: Floats | None, tol: float) -> Unconstrained:
         """Take Newton steps until they gain nothing, or until some rows are seen to run off."""
-        problem, family = self.problem, self.problem.family
-        eta = self._predictor(coef)
-        if family.least_squares:
-            inverse, rank = self._invert(self._prior_gram, subspace)
-            coef = coef + inverse @ self.matrix.sums(problem.weight * (problem.y - eta))
-            return self._result(coef, self._prior_gram, inverse, rank, converged=True)
-        deviance, converged = self._deviance(eta), False
+        problem, loss, eta = self.problem, self.problem.loss, self._predictor(coef)
+        if problem.family.least_squares:
+            rows = Derivatives(problem.weight * (problem.y - eta), problem.weight)
+            found = self._information(rows, subspace)
+            coef = coef + found.inverse @ self.matrix.sums(rows.score)
+            rows = replace(rows, score=problem.weight * (problem.y - self._predictor(coef)))
+            return self._result(coef, replace(found, rows=rows), 0, converged=True)
+        (deviance, extra), converged = loss.evaluate(problem, eta, None), False
         for _ in range(_MOST_STEPS):
-            score, curvature = family.derivatives(problem.y, eta)
-            gram = self.matrix.gram(problem.weight * curvature)
-            inverse, rank = self._invert(gram, subspace)
-            gradient = self.matrix.sums(problem.weight * score)
-            step = inverse @ gradient
+            found = self._information(loss.derivatives(problem, eta, extra), subspace, rough=True)
+            gradient = self.matrix.sums(found.rows.score)
+            step = found.inverse @ gradient
             gain, moves = step @ gradient / self.scale, self.matrix.apply(step)
             furthest = np.abs(moves).max()
-            runs_off = family.floor > -np.inf and gain < _NO_GAIN and furthest > _LONG_WAY
+            runs_off = self._can_run_off and gain < _NO_GAIN and furthest > _LONG_WAY
             if runs_off or gain < tol:
                 converged = not runs_off
                 break
             length = min(1.0, _LONGEST_STEP / furthest)
             # Near the optimum, a rise in deviance is rounding.
-            while (trial := self._deviance(eta + length * moves)) > deviance:
+            while (trial := loss.evaluate(problem, eta + length * moves, extra))[0] > deviance:
                 if length * furthest < 1e-4:
                     break
                 length /= 2
-            coef, eta, deviance = coef + length * step, eta + length * moves, trial
+            coef, eta, (deviance, extra) = coef + length * step, eta + length * moves, trial
         # Variances use the expected information, which only a canonical link has in hand already.
-        expected = family.information(eta)
-        if not np.allclose(expected, curvature, rtol=1e-12, atol=0):
-            gram = self.matrix.gram(problem.weight * expected)
-            inverse, rank = self._invert(gram, subspace)
-        return self._result(coef, gram, inverse, rank, converged=converged)
+        rows = loss.information(problem, eta, extra)
+        in_hand = np.allclose(rows.curvature, found.rows.curvature, rtol=1e-12, atol=0)
+        if rows.coupling is not None or not in_hand:
+            found = self._information(rows, subspace)
+        return self._result(coef, replace(found, rows=rows), len(extra), converged=converged)
 
     def _firth(self, coef: Floats) -> Unconstrained:
         """Solve the score equations with the term that removes the estimate's first-order bias."""
-        problem, family = self.problem, self.problem.family
+        problem, loss, extra = self.problem, self.problem.loss, None
         length, last_step, last_gain = 1.0, np.zeros(len(coef)), 0.0
         for _ in range(_MOST_STEPS):
             eta = self._predictor(coef)
-            weight = problem.weight * family.information(eta)
-            gram = self.matrix.gram(weight)
-            inverse, rank = generalised_inverse(gram)
-            leverages = weight * self.matrix.quadratic(inverse)
-            score = problem.weight * family.derivatives(problem.y, eta)[0]
-            adjustment = self.scale * leverages * family.mean_slopes(eta)[1] / 2
-            gradient = self.matrix.sums(score + adjustment)
-            step = inverse @ gradient
+            extra = loss.evaluate(problem, eta, extra)[1]
+            found = self._information(loss.information(problem, eta, extra), None, rough=True)
+            variances = self.scale * self.matrix.quadratic(found.inverse)
+            adjustment = loss.firth_scores(problem, eta, extra, variances)
+            gradient = self.matrix.sums(found.rows.score + adjustment)
+            step = found.inverse @ gradient
             gain = float(step @ gradient)
             # The estimate is then within a thousandth of a standard error.
             if gain < 1e-6 * self.scale:
@@ -168,16 +196,18 @@ class BasisProblem:
             length = float(np.clip(length * last_gain / slope, 0.25, 1.0)) if slope > 0 else 1.0
             length = min(length, _LONGEST_STEP / 2 / np.abs(self.matrix.apply(step)).max())
             coef, last_step, last_gain = coef + length * step, step, gain
-        return self._result(coef, gram, inverse, rank, converged=gain < _ROUGH * self.scale)
+        if found.rows.coupling is not None:
+            found = self._information(found.rows, None)
+        n_extra = 0 if extra is None else len(extra)
+        return self._result(coef, found, n_extra, converged=gain < _ROUGH * self.scale)
 
     def _result(
-        self, coef: Floats, gram: Floats, inverse: Floats, rank: int, *, converged: bool
+        self, coef: Floats, found: _Information, n_extra: int, *, converged: bool
     ) -> Unconstrained:
-        problem, family, eta = self.problem, self.problem.family, self._predictor(coef)
-        weight = problem.weight * family.information(eta)
-        values = problem.weight * family.derivatives(problem.y, eta)[0]
+        problem, family = self.problem, self.problem.family
+        values, weight, inverse = found.rows.score, found.rows.curvature, found.inverse
         n_obs = float(problem.counts.sum())
-        df_resid = max(n_obs - rank, 0.0)
+        df_resid = max(n_obs - found.rank - n_extra, 0.0)
         pearson = float(values @ ratio(values, weight))
         scale = pearson / df_resid if df_resid else np.nan
         scores = Scores(
@@ -190,5 +220,8 @@ class BasisProblem:
             scale_is_known=family.unit_scale,
             leverages=lambda: weight * self.matrix.quadratic(inverse),
             rounding=self._rounding,
+            coupling=found.rows.coupling,
+            score_residuals=found.rows.score_residuals,
         )
-        return Unconstrained(coef, gram, inverse, scores, converged)
+        has_level = problem.loss.has_level
+        return Unconstrained(coef, found.gram, found.squares, inverse, scores, converged, has_level)

@@ -127,7 +127,7 @@ def _shared_errors(
     sums = _weighted_cluster_sums(columns, scores.weight, codes)
     unit_cov = fit.inverse @ product(sums, sums) @ fit.inverse
     means = sparse.diags_array(ratio(np.ones(len(weight)), weight)) @ sums
-    df_between = len(weight) - np.sum(fit.inverse * product(sums, means))
+    df_between = len(weight) - np.sum(fit.inverse * product(sums, means)) - (not fit.has_level)
     if df_between < 0.5:
         return unit_cov, np.nan
     mean_square = totals @ ratio(totals, weight) / df_between
@@ -141,7 +141,7 @@ def _weighted_cluster_sums(columns: sparse.csr_array, weight: Floats, codes: Int
 
 
 def _thinness(fit: Unconstrained, matrix: HatMatrix, errors: Errors) -> Thinness:
-    scores, squares = fit.scores, fit.gram.diagonal()
+    scores, squares = fit.scores, fit.squares
     to_weights, masses = fit.inverse.copy(), matrix.sums(scores.weight)
     for block in matrix.slices:
         level = to_weights[:, block] @ masses[block] / (masses[block].sum() or 1.0)
@@ -184,6 +184,7 @@ def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) ->
         cov = inverse @ meat @ inverse
         thinness = _thinness(fit, matrix, errors) if matrix.hats else None
     dropped = inverse.diagonal() == 0
+    dropped[:1] |= not fit.has_level
     lost = np.eye(len(inverse))[:, dropped] - inverse @ fit.gram[:, dropped]
     lost /= np.abs(lost).max(axis=0, initial=0)
     df = errors.reference_df(scores)
