@@ -20,7 +20,7 @@ from isomodels._inference.invert import crossing
 from isomodels._inference.progress import progress
 from isomodels._inference.refit import checked
 from isomodels._linalg.bases import Blocks, expand, sum_onto
-from isomodels._linalg.ordering import count_up_to
+from isomodels._linalg.ordering import by_label, count_up_to
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.pava import pava
 from isomodels._solver.problem import Problem
@@ -310,6 +310,7 @@ class Stretches:
     def locate(self, points: Points) -> Iterator[tuple[StretchFit, Ints, Ints]]:
         """Yield each stretch that has some of the points, which those are, and their places."""
         labels = self._cone.stretch_labels(points)
-        for label in np.unique(labels[labels >= 0]).tolist():
-            stretch, members = self._fit(label), np.flatnonzero(labels == label)
-            yield stretch, members, stretch.places(points.columns[0][members])
+        for label, members in by_label(labels):
+            if label >= 0:
+                stretch = self._fit(label)
+                yield stretch, members, stretch.places(points.columns[0][members])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from isomodels._types import Floats, Ints, Numbers
@@ -34,6 +36,14 @@ def distinct(values: Numbers) -> tuple[Numbers, Ints]:
         return ordered, codes
     codes[order] = np.cumsum(first) - 1
     return ordered[first], codes
+
+
+def by_label(labels: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield each label that occurs, in order, with the places where it does."""
+    order = labels.argsort(kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(places):
+            yield int(labels[places[0]]), places
 
 
 def count_up_to(levels: Numbers, values: Numbers, *, strict: bool = False) -> Ints:

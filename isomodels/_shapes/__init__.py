@@ -14,6 +14,7 @@ import numpy as np
 from isomodels._shapes.base import Cone
 from isomodels._shapes.curvature import CONCAVE, CONVEX
 from isomodels._shapes.grouped import Grouped
+from isomodels._shapes.grouped_chains import GroupedChains
 from isomodels._shapes.monotone import ISO
 from isomodels._types import Floats, Ints, Points, ShapeSpec
 
@@ -31,6 +32,9 @@ def build_cone(spec: ShapeSpec, points: Points, counts: Floats) -> Cone[Any]:
     build = SHAPES[spec.kind].build
     if points.group is None:
         return build(spec, points, counts)
+    is_chain = len(points.columns) == 1 and spec.pairs is None and not spec.smooth
+    if spec.kind == ISO.name and is_chain and spec.peak is None:
+        return GroupedChains.of(points, increasing=bool(spec.increasing[0]))
 
     def build_group(group_points: Points, rows: Ints) -> Cone[Any]:
         return build(spec, group_points, counts[rows])

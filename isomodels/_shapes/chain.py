@@ -19,6 +19,26 @@ _LIGHTEST = 1e-14
 _COARSE_STEPS = 64
 
 
+def coarse_cuts(n_nodes: int, most: int) -> Ints:
+    """Return the first nodes of up to `most` blocks that can follow any curve roughly."""
+    # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
+    count = min(round(1.5 * n_nodes ** (1 / 3)) + 8, _COARSE_STEPS, most)
+    shares = (1 - np.cos(np.linspace(0, np.pi, count, endpoint=False))) / 2
+    return np.asarray(shares * n_nodes).astype(np.intp)
+
+
+def between_nodes(levels: Numbers, values: Floats, at: Numbers, node: Ints, after: Ints) -> Floats:
+    """Return a curve at some points, on the line from each one's `node` to the node `after` it."""
+    result = values[node]
+    # There is no line to an infinite end, so the step stays.
+    finite = np.isfinite(result) & np.isfinite(values[after])
+    inner = finite & (at > levels[node]) & (after > node)
+    low, high = node[inner], after[inner]
+    share = difference(at[inner], levels[low]) / difference(levels[high], levels[low])
+    result[inner] += share * (values[high] - values[low])
+    return result
+
+
 def _last_value(target: Floats, weight: Floats) -> float:
     """Return the value at which a rising fit ends, or -inf if no node has weight."""
     occupied = weight > 0
@@ -142,10 +162,7 @@ class Chain(Cone[Steps]):
         return Steps(np.zeros(1, dtype=np.intp), np.zeros(1), len(self.levels), self.top)
 
     def coarse(self, most: int) -> Steps:
-        # Ranks crowd together towards the ends, where a curve tends to change fastest in them.
-        count = min(round(1.5 * len(self.levels) ** (1 / 3)) + 8, _COARSE_STEPS, most)
-        shares = (1 - np.cos(np.linspace(0, np.pi, count, endpoint=False))) / 2
-        cuts = (shares * len(self.levels)).astype(np.intp)
+        cuts = coarse_cuts(len(self.levels), most)
         # A peak without rows must not get a block to itself.
         return self.flat().split(cuts[cuts != max(self.top, 1)])
 
@@ -275,17 +292,9 @@ class Chain(Cone[Steps]):
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         at = points.columns[0]
         node = np.maximum(count_up_to(self.levels, at) - 1, 0)
-        result = values[node]
-        if interpolate:
-            after = np.minimum(node + 1, len(values) - 1)
-            # There is no line to an infinite end, so the step stays.
-            finite = np.isfinite(result) & np.isfinite(values[after])
-            inner = finite & (at > self.levels[node]) & (after > node)
-            low, high = node[inner], after[inner]
-            share = difference(at[inner], self.levels[low])
-            share /= difference(self.levels[high], self.levels[low])
-            result[inner] += share * (values[high] - values[low])
-        return result
+        if not interpolate:
+            return values[node]
+        return between_nodes(self.levels, values, at, node, np.minimum(node + 1, len(values) - 1))
 
     def outside(self, points: Points) -> Mask:
         at = points.columns[0]

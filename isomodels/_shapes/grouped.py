@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, width
+from isomodels._linalg.ordering import by_label
 from isomodels._shapes.base import Cone, Face, Range, Stretch
 from isomodels._types import Floats, Ints, Mask, Points
 
@@ -78,8 +79,8 @@ class Grouped(Cone[Faces]):
     """The product of one cone for each group that has rows."""
 
     groups: Ints
-    members: tuple[Ints, ...]
-    parts: tuple[Cone[Any], ...]
+    members: Sequence[Ints]
+    parts: Sequence[Cone[Any]]
     rows: Basis
     parametric: bool = False
     stepped: bool = False
@@ -103,12 +104,12 @@ class Grouped(Cone[Faces]):
         """Yield each group's cone, and then its face, scores and weights."""
         return zip(self.parts, face.parts, self.split(score), self.split(weight), strict=True)
 
-    def locate(self, points: Points) -> Iterator[tuple[int, Mask, Points]]:
-        """For each group that holds some of the points, yield its index, their mask and them."""
-        ungrouped = replace(points, group=None)
-        for index, group in enumerate(self.groups):
-            if (mask := points.group == group).any():
-                yield index, mask, ungrouped.take(mask)
+    def locate(self, points: Points) -> Iterator[tuple[int, Ints, Points]]:
+        """For each group that holds some of the points, yield its index, their numbers and them."""
+        assert points.group is not None
+        ungrouped, seen = replace(points, group=None), np.flatnonzero(~self.unseen(points))
+        for index, among in by_label(self.groups.searchsorted(points.group[seen])):
+            yield index, seen[among], ungrouped.take(seen[among])
 
     def flat(self) -> Faces:
         return Faces(tuple(part.flat() for part in self.parts))
@@ -163,28 +164,28 @@ class Grouped(Cone[Faces]):
 
     def evaluate(self, values: Floats, points: Points, *, interpolate: bool = False) -> Floats:
         result, curves = np.full(len(points), np.nan), self.split(values)
-        for index, mask, inside in self.locate(points):
+        for index, some, inside in self.locate(points):
             part = self.parts[index]
-            result[mask] = part.evaluate(curves[index], inside, interpolate=interpolate)
+            result[some] = part.evaluate(curves[index], inside, interpolate=interpolate)
         return result
 
     def outside(self, points: Points) -> Mask:
         result = np.zeros(len(points), dtype=bool)
-        for index, mask, inside in self.locate(points):
-            result[mask] = self.parts[index].outside(inside)
+        for index, some, inside in self.locate(points):
+            result[some] = self.parts[index].outside(inside)
         return result
 
     def open_sides(self, points: Points) -> Mask:
         sides = np.zeros((len(points), 2), dtype=bool)
-        for index, mask, inside in self.locate(points):
-            sides[mask] = self.parts[index].open_sides(inside)
+        for index, some, inside in self.locate(points):
+            sides[some] = self.parts[index].open_sides(inside)
         return sides
 
     def stretch_labels(self, points: Points) -> Ints:
         """Label the stretches group by group, with -1 for a point in none of the groups."""
         labels = np.full(len(points), -1, dtype=np.intp)
-        for index, mask, inside in self.locate(points):
-            labels[mask] = 2 * index + self.parts[index].stretch_labels(inside)
+        for index, some, inside in self.locate(points):
+            labels[some] = 2 * index + self.parts[index].stretch_labels(inside)
         return labels
 
     def stretch(self, label: int) -> Stretch:

@@ -82,20 +82,24 @@ class Steps(Face):
         return jumps
 
     def moved(self, coef: Floats) -> Steps:
-        return Steps(self.starts, coef, self.n_nodes, self.top)
+        return self.on(self.starts, coef)
+
+    def on(self, starts: Ints, coef: Floats) -> Steps:
+        """Return another curve on the same nodes."""
+        return Steps(starts, coef, self.n_nodes, self.top)
 
     def merged(self, tight: Mask, weight: Floats) -> Steps:
         kept = np.concatenate([[True], ~tight]).nonzero()[0]
         weight = positive(weight)
         coef = np.add.reduceat(weight * self.coef, kept) / np.add.reduceat(weight, kept)
-        return Steps(self.starts[kept], coef, self.n_nodes, self.top)
+        return self.on(self.starts[kept], coef)
 
     def split(self, cuts: Ints) -> Steps:
         """Return the same curve with further blocks starting at `cuts`."""
         marked = np.zeros(self.n_nodes, dtype=bool)
         marked[self.starts] = marked[cuts] = True
         starts = marked.nonzero()[0]
-        return Steps(starts, self.coef.take(self.block_of(starts)), self.n_nodes, self.top)
+        return self.on(starts, self.coef.take(self.block_of(starts)))
 
     def block_of(self, nodes: Ints) -> Ints:
         """Return the block that holds each of some sorted nodes."""
