@@ -38,8 +38,11 @@ class AbsorbedError(ValueError):
         self.columns = columns
 
 
-def _suspects(linear: Linearisation) -> Floats:
-    """Return orthonormal slope directions that hold every absorbed combination."""
+def _suspects(linear: Linearisation, *, patient: bool) -> Floats:
+    """Return orthonormal slope directions that hold every absorbed combination.
+
+    Unless it is `patient`, it clears nothing by a fit that has too many steps to factorise.
+    """
     fit, problem = linear.fit, linear.fit.problem
     everything = np.eye(problem.x.shape[1])[:, 1:]
     if problem.penalties:
@@ -47,7 +50,7 @@ def _suspects(linear: Linearisation) -> Floats:
         return everything
     widened = linear.widened_faces()
     size = sum(map(width, widened))
-    if not fit.converged or size > dense_limit(len(problem.y)):
+    if not fit.converged or (size > dense_limit(len(problem.y)) and not patient):
         return everything
     if size > sum(len(face.coef) for face in fit.state.faces):
         bases = [
@@ -55,6 +58,8 @@ def _suspects(linear: Linearisation) -> Floats:
         ]
         linear = Linearisation(fit, bases=bases)
     left = linear.information(linear.x_blocks, linear.x_blocks)[1:, 1:]
+    if not np.isfinite(left).all():
+        return everything
     values, vectors = np.linalg.eigh(left)
     return np.asarray(everything @ vectors[:, values <= 1e-4 * linear.weight.sum()])
 
@@ -64,6 +69,10 @@ def _least_squares(y: Floats, x: Floats, cones: Cones, levels: Levels | None) ->
     return absorbing(Problem(y, x, ones, np.zeros(len(y)), GAUSSIAN, cones, ones), levels)
 
 
+def _fewest_coefficients(problem: Problem) -> int:
+    return int(problem.x.shape[1]) + sum(len(cone.flat().coef) for cone in problem.cones)
+
+
 def _probe(problem: Problem) -> Fit:
     """Fit noise on a few of the rows.
 
@@ -71,7 +80,7 @@ def _probe(problem: Problem) -> Fit:
     rows are drawn by their leverage, which brings in those of a rare dummy.
     """
     rng, x = np.random.default_rng(0), problem.x
-    fewest = x.shape[1] + sum(len(cone.flat().coef) for cone in problem.cones)
+    fewest = _fewest_coefficients(problem)
     chances = np.einsum("ij,ij->i", x, x)
     chances = (chances / chances.sum() + 1 / len(x)) * max(200, 20 * fewest)
     draws, levels = rng.random(len(x)), problem.levels
@@ -126,12 +135,13 @@ def absorbed_columns(
     if not problem.cones or size == 1:
         return None
     # The fit at hand is the cheaper witness on few rows, and the probe on many.
-    few = len(problem.y) <= _FEW_ROWS or problem.levels is not None
-    if linear is not None and few and not _suspects(linear).size:
+    probe_is_large = _fewest_coefficients(problem) > max(len(problem.y) / 1000, 100)
+    few = len(problem.y) <= _FEW_ROWS or problem.levels is not None or probe_is_large
+    if linear is not None and few and not _suspects(linear, patient=probe_is_large).size:
         return None
     probe = _probe(problem)
-    suspects = _suspects(Linearisation(probe))
-    if not suspects.size or (linear is not None and not few and not _suspects(linear).size):
+    suspects = _suspects(Linearisation(probe), patient=probe_is_large)
+    if not suspects.size or (linear is not None and not _suspects(linear, patient=True).size):
         return None
 
     # The probe's coefficients tend to run off along the absorbed combination, so that goes first.

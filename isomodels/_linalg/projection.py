@@ -122,6 +122,8 @@ class Projector:
         """The dimension of the span, on the rows that have weight."""
         if self.dense:
             return len(self._factor[0])
+        if self._is_diagonal:
+            return int(np.count_nonzero(sum_onto(self.span.bases[0], self.weight)))
         return _rank_of_many(self.span.bases, self.weight) + int(self.span.x.shape[1])
 
     def _solve_dense(self, sums: Floats) -> Floats:
@@ -134,10 +136,20 @@ class Projector:
             coef[kept] = linalg.lapack.dpotrs(factor, scaled)[0][: len(kept)] / lengths[:, None]
         return coef
 
+    @property
+    def _is_diagonal(self) -> bool:
+        """Whether the span is one set of blocks, whose projection is their means."""
+        bases = self.span.bases
+        alone = len(bases) == 1 and self.span.size == width(bases[0]) and not len(self.root)
+        return alone and isinstance(bases[0], Blocks) and self.coupling is None
+
     def solve(self, sums: Floats) -> Floats:
         """Solve the normal equations for each column of `sums`."""
         if self.dense:
             return self._solve_dense(sums)
+        if self._is_diagonal:
+            totals = sum_onto(self.span.bases[0], self.weight)
+            return np.asarray(sums * ratio(np.ones(len(totals)), totals)[:, None])
         coef = np.zeros(sums.shape)
         for column, right_side in enumerate(sums.T):
             coef[:, column], met = self._equations.solve(right_side, 1e-9, 2000)

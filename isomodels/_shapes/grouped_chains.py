@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._linalg.bases import Basis, Blocks
+from isomodels._linalg.bases import Basis, Blocks, sum_onto
 from isomodels._linalg.ordering import count_up_to, distinct
+from isomodels._shapes.base import Range
 from isomodels._shapes.chain import Chain, between_nodes
 from isomodels._shapes.grouped import Grouped
 from isomodels._shapes.joined import JoinedChains
@@ -97,6 +98,17 @@ class GroupedChains(Grouped):
 
     def widen(self, face: Any, score: Floats, weight: Floats, least: float) -> Basis:
         return self.line.widen(face, score, weight, least)
+
+    def roughness(self) -> list[Floats]:
+        return []
+
+    def ranges(self, counts: Floats) -> list[Range]:
+        line = self.line
+        lasts = line.firsts + line.lengths - 1
+        ends = (lasts, line.firsts) if line.rises else (line.firsts, lasts)
+        n_obs = line.flat().collect(sum_onto(self.rows, counts))
+        each = zip(ends[0].tolist(), ends[1].tolist(), n_obs.tolist(), strict=True)
+        return [Range(*entry) for entry in each if entry[0] != entry[1]]
 
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
         return self.line.closure(nodes, upward=upward)

@@ -66,9 +66,12 @@ class Descent:
             return False
         most = _COARSE_SIZE // max(len(problem.cones), 1)
         coarse = State(state.coef, tuple(cone.coarse(most) for cone in problem.cones))
-        if coarse.size == state.size:
+        if coarse.size == state.size <= _COARSE_SIZE:
             return False
         n_steps = 1 if self.least_squares else 2
+        if coarse.size == state.size or coarse.size > dense_limit(len(problem.y)):
+            # There are so many groups that their levels alone make a large model.
+            n_steps = 0
         if len(problem.cones) == 1 and len(state.coef) == problem.constant:
             # A curve that is alone has nothing to share.
             n_steps = 0
