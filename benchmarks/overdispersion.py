@@ -52,18 +52,16 @@ def confounded(rng: np.random.Generator, family: str, n: int) -> Any:
     )
 
 
-def slope_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
+def coverage_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
     model = confounded(rng, family, n)
+    res = model.fit()
+    rising, flat = (curve.contrast(-0.5, 0.5)[["lower", "upper"]] for curve in res.terms.values())
     return {
-        "Wald": holds(model.fit().conf_int().loc["x"], SLOPE),
-        "Debiased Wald": holds(model.fit(debias=True).conf_int().loc["x"], SLOPE),
+        "Slope": holds(res.conf_int().loc["x"], SLOPE),
+        "Slope, debiased": holds(model.fit(debias=True).conf_int().loc["x"], SLOPE),
+        "Rising curve": holds(rising, 1.4 * h2(0.5)),
+        "Flat curve": holds(flat, 0),
     }
-
-
-def contrast_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
-    curves = confounded(rng, family, n).fit().terms
-    rising, flat = (curve.contrast(-0.5, 0.5)[["lower", "upper"]] for curve in curves.values())
-    return {"Rising curve": holds(rising, 1.4 * h2(0.5)), "Flat curve": holds(flat, 0)}
 
 
 def alpha_run(rng: np.random.Generator, dispersion: str, n: int) -> dict[str, bool]:
@@ -87,14 +85,9 @@ def size_run(rng: np.random.Generator, family: str, n: int) -> dict[str, bool]:
     }
 
 
-def slopes(study: Study) -> None:
-    """Coverage of 95% intervals for the slope."""
-    study.rates(slope_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
-
-
-def contrasts(study: Study) -> None:
-    """Coverage of 95% intervals for h(0.5) - h(-0.5)."""
-    study.rates(contrast_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
+def coverage(study: Study) -> None:
+    """Coverage of 95% intervals for the slope, and for each curve's h(0.5) - h(-0.5)."""
+    study.rates(coverage_run, ["Family", "n"], product(FAMILIES, (200, 1000)))
 
 
 def alpha(study: Study) -> None:
@@ -143,4 +136,4 @@ def speed(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, slopes, contrasts, alpha, size, speed)
+    main(__doc__, coverage, alpha, size, speed)

@@ -12,6 +12,7 @@ Examples
 from isomodels import datasets, distributions
 from isomodels._additive.model import IsoModel, isoreg
 from isomodels._load import load
+from isomodels._ordinal.model import ordinal
 from isomodels._single_index.model import SingleIndexModel, single_index
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "distributions",
     "isoreg",
     "load",
+    "ordinal",
     "single_index",
 ]

@@ -11,13 +11,18 @@ from isomodels._additive.model import IsoModel
 from isomodels._design.record import clusters_on_kept_rows, design_from_record
 from isomodels._errors import readable_errors
 from isomodels._formula.scope import capture_context
+from isomodels._ordinal.model import OrdinalModel
 from isomodels._results.model import Model
 from isomodels._single_index.model import SingleIndexModel
 from isomodels._storage.archive import PathLike, damaged, read_record
 from isomodels._types import Floats
 from isomodels._warn import warn
 
-_KINDS: dict[str, type[Model]] = {"isoreg": IsoModel, "single_index": SingleIndexModel}
+_KINDS: dict[str, type[Model]] = {
+    "isoreg": IsoModel,
+    "ordinal": OrdinalModel,
+    "single_index": SingleIndexModel,
+}
 
 # The saved arrays that a restored fit must agree with, and what a message calls each.
 _COMPARED = {"params": "coefficients", "fittedvalues": "fitted values", "bse": "standard errors"}

@@ -38,6 +38,7 @@ SHARED = [
 ]
 MODELS = [
     "_additive",
+    "_ordinal",
     "_single_index",
 ]
 ORDER = [*SHARED, *MODELS, "_load", "sklearn", "__init__", "__main__"]

@@ -18,6 +18,7 @@ def members():
     cars = im.datasets.load("cars")
     res = im.isoreg("mpg ~ weight + iso(year)", cars).fit()
     index = im.single_index("mpg ~ weight + year", cars).fit(cov_type="sandwich")
+    ordinal = im.ordinal("cylinders ~ year + iso(weight)", cars).fit(shrink=True)
     owners = {
         "im": im,
         "im.datasets": im.datasets,
@@ -39,6 +40,9 @@ def members():
         "index_results": index,
         "link_function": index.link_function,
         "index_prediction": index.get_prediction(cars[:1]),
+        "OrdinalModel": ordinal.model,
+        "ordinal_results": ordinal,
+        "ordinal_prediction": ordinal.get_prediction(cars[:1]),
     }
     return {
         f"{label}.{name}": getattr(owner, name)

@@ -153,9 +153,10 @@ class Picture:
     def _meaningful(self, view: View) -> tuple[float, float]:
         """Return the curve's lowest and highest values, leaving out an end that has run away."""
         curve, fit = self._curve, self._curve._estimate.fit
-        if curve._term_index not in fit.runaway[0] or not view.is_on_link_scale:
+        runs_away = curve._term_index in fit.runaway[0] or fit.remote_rows is not None
+        if not (runs_away and view.is_on_link_scale):
             return -np.inf, np.inf
-        heights = view.heights(curve._support.points.take(fit.finite_weight > 0))
+        heights = view.heights(curve._support.points.take(fit.centring_weight > 0))
         return heights.min(), heights.max()
 
     def _surface(self, rows: Points, notes: list[str]) -> SurfacePanel:

@@ -82,7 +82,7 @@ def _codes(column: Series, name: str, order: Any) -> tuple[Ints, list[Any]]:
             raise ValueError(f"The levels of {name} {fault}. List each one once, from low to high.")
         return codes, labels
     if kind == "category" and column.cat.ordered:
-        return column.cat.codes.to_numpy(dtype=np.intp), column.cat.categories.tolist()
+        return np.asarray(column.cat.codes, dtype=np.intp), column.cat.categories.tolist()
     codes, labels = factorize(column, name)
     if kind in ("number", "boolean"):
         return codes, labels if column.dtype.kind != "f" else _whole(labels, column, name)

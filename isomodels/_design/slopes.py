@@ -14,7 +14,9 @@ from isomodels._design.linear import Factor, read_factor
 from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.syntax import Expression
 from isomodels._frames.columns import floats, kind_of
+from isomodels._messages import listed
 from isomodels._types import Floats, Ints
+from isomodels._warn import warn
 
 # The step of the differences, as a share of a variable's size or of its spread.
 _STEP = 1e-5
@@ -143,3 +145,14 @@ def _factor_slopes(
     sides = np.array([left, right])
     smooth = np.abs(sides) * steps[:, None] <= _JUMP * np.ptp(middle, axis=0)
     return np.asarray(np.where(smooth, sides, 0.0).sum(axis=0) / smooth.sum(axis=0).clip(min=1))
+
+
+def warn_of_shared_variables(design: Design, way_out: str) -> None:
+    """Warn if some columns' effects can't be read as those of their variables."""
+    if shared := variables_in_several_columns(design):
+        warn(
+            f"More than one column or term of the model holds {listed(shared)}. Each effect here "
+            "moves one column and holds the others fixed, so none is the variable's whole effect. "
+            f"For that, {way_out}.",
+            "SpecificationWarning",
+        )

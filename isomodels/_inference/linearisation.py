@@ -188,7 +188,7 @@ class Linearisation:
         """
         n_determined = self.n_slopes - self.plain.lost.shape[1] if self.weight.any() else 0
         rank: float = self.blocks.rank + n_determined + self.n_infinite_steps
-        rank += len(self.fit.extra)
+        rank += len(self.fit.extra) - self.fit.problem.loss.n_fixed_extras
         if len(self.blocks.root):
             rank -= float(self._shrinkage.sum())
         return min(rank, len(self.x))

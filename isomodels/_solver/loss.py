@@ -62,6 +62,8 @@ class Loss(ABC):
 
     # False if adding a constant to the predictor changes nothing. The problem still has a constant.
     has_level = True
+    # How many of the extra parameters are held fixed, so that the constant has a meaning.
+    n_fixed_extras = 0
 
     @property
     def absorbed(self) -> Levels | None:

@@ -185,6 +185,9 @@ class Fit:
     passed_over: tuple[PassedOver, ...] = ()
     # What the far steps add to each absorbed level's effect.
     far_effects: Floats | None = None
+    # Rows that the far steps carry off together with some extra parameters. They aren't fitted
+    # exactly, so they keep their weight, and `eta` holds their far values.
+    remote_rows: Mask | None = None
 
     @property
     def objective(self) -> float:
@@ -217,6 +220,8 @@ class Fit:
     def centring_weight(self) -> Floats:
         """The weights of the rows that the curves are centred on, where every curve is finite."""
         weight = self.finite_weight
+        if self.remote_rows is not None:
+            weight = weight * ~self.remote_rows
         for cone, ends in zip(self.problem.cones, self.infinite_ends, strict=True):
             # A loss that compares rows with each other can keep those beyond an infinite step.
             if ends.any():

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isomodels._additive.margins import Effect, Place, estimates_of, place_of
-from isomodels._design import Design
-from isomodels._design.slopes import column_slopes, variables_in_several_columns
+from isomodels._design.slopes import column_slopes, warn_of_shared_variables
 from isomodels._messages import listed
 from isomodels._options import check_choice, check_flag
 from isomodels._regression.fitted import Fitted
@@ -48,17 +47,6 @@ def _variable_effects(fitted: Fitted, place: Place) -> Iterator[tuple[str, Effec
             "term, or in a term that reads other rows. Compare predictions at two of its values "
             "instead.",
             "EstimationWarning",
-        )
-
-
-def _warn_of_shared_variables(design: Design) -> None:
-    """Warn if some columns' effects can't be read as those of their variables."""
-    if shared := variables_in_several_columns(design):
-        warn(
-            f"More than one column or term of the model holds {listed(shared)}. Each effect here "
-            "moves one column and holds the others fixed, so none is the variable's whole effect. "
-            "For that, use get_margeff(by='variable').",
-            "SpecificationWarning",
         )
 
 
@@ -117,7 +105,7 @@ class MarginalEffects:
         if by == "variable":
             named = _variable_effects(fitted, place)
         else:
-            _warn_of_shared_variables(fitted.design)
+            warn_of_shared_variables(fitted.design, "use get_margeff(by='variable')")
             named = _column_effects(fitted, place, elasticity=elasticity, dummy=dummy)
         names, effects, cov = estimates_of(fitted, place, named, each_row=at == "all")
         response, df = fitted.design.endog_name, fitted.estimate.df
