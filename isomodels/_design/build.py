@@ -114,11 +114,12 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     values, extras = _on(rows, values), _on(rows, extras)
 
     response = [values[part.text] for part in formula.response]
+    endog_levels = trials = None
     if source.family.has_levels:
-        trials, (weights, freq_weights) = None, read_weights(extras, None)
+        weights, freq_weights = read_weights(extras, None)
         endog, endog_levels = read_levels(response, _weighted_rows(weights, freq_weights))
     else:
-        endog_levels, (endog, trials) = None, read_response(response, source.family)
+        endog, trials = read_response(response, source.family)
         weights, freq_weights = read_weights(extras, trials)
     n_missing, effects = len(source.rows) - len(kept), None
     if formula.effects:

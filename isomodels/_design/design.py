@@ -13,7 +13,7 @@ import pandas as pd
 from isomodels._design.effects import Absorbed
 from isomodels._design.evaluated import Learned
 from isomodels._design.instruments import InstrumentColumns
-from isomodels._design.levels import Levels
+from isomodels._design.levels import ResponseLevels
 from isomodels._design.linear import LinearPart
 from isomodels._design.source import Source
 from isomodels._design.spec import DesignSpec, Rows
@@ -69,7 +69,7 @@ class Design:
     effects: Absorbed | None = None
     instruments: InstrumentColumns | None = None
     # The levels that `endog` counts from 0, if the response is ordinal.
-    endog_levels: Levels | None = None
+    endog_levels: ResponseLevels | None = None
 
     def __repr__(self) -> str:
         return f"<Design: {self.formula or 'arrays'}, {len(self.endog):,} rows>"

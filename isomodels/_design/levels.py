@@ -16,7 +16,7 @@ from isomodels._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
-class Levels:
+class ResponseLevels:
     """The levels that have rows with weight, from the lowest to the highest."""
 
     labels: tuple[Any, ...]
@@ -48,7 +48,7 @@ _CHECKS = [
 ]
 
 
-def read_levels(parts: list[Value], weighted: Mask | None) -> tuple[Floats, Levels]:
+def read_levels(parts: list[Value], weighted: Mask | None) -> tuple[Floats, ResponseLevels]:
     """Return each row's place among the levels, counted from 0, and the levels."""
     if len(parts) > 1:
         raise ValueError(
@@ -68,7 +68,7 @@ def read_levels(parts: list[Value], weighted: Mask | None) -> tuple[Floats, Leve
     empty = tuple(label for label, has_rows in zip(labels, used, strict=True) if not has_rows)
     # A row without weight may have a level that is left out. It takes the place of a neighbour.
     places = (used.cumsum() - 1).clip(0)
-    return places[codes].astype(float), Levels(kept, empty, order is not None)
+    return places[codes].astype(float), ResponseLevels(kept, empty, order is not None)
 
 
 def _codes(column: Series, name: str, order: Any) -> tuple[Ints, list[Any]]:

@@ -49,7 +49,8 @@ class OrdinalPrediction(PredictedRows):
 
     def _levels(self) -> pd.Index[Any]:
         labels, name = self._fitted.thresholds.labels, self._fitted.design.endog_name
-        return pd.Index(list(labels), name=name, tupleize_cols=False)
+        levels: pd.Index[Any] = pd.Index(list(labels), name=name, tupleize_cols=False)
+        return levels
 
     def _predict(self, which: str, interpolate: bool, out_of_bounds: str) -> Any:
         if which == "terms":

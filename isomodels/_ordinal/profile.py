@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from isomodels._families.binomial import Binomial
-from isomodels._linalg.bases import as_sparse, sparse_rows
+from isomodels._linalg.bases import Blocks, as_sparse, sparse_rows, sum_onto
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import Span
 from isomodels._ordinal.chances import Interval
@@ -71,7 +71,7 @@ class Profile(Coupling):
 
     def _by_level(self, values: Floats) -> Floats:
         layout = self.layout
-        return np.bincount(layout.level, layout.weight * values, layout.n_cuts + 1)
+        return sum_onto(Blocks(layout.level, layout.n_cuts + 1), layout.weight * values)
 
     def _by_cut(self, lower: Floats, upper: Floats) -> Floats:
         """Add up, with the weights, one value for each row's lower cut and one for its upper."""

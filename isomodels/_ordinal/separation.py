@@ -92,7 +92,7 @@ def _made_finite(thresholds: Floats, eta: Floats) -> Floats:
     below, above = np.isneginf(thresholds), np.isposinf(thresholds)
     lowest = values.min(initial=0) - 2 * FAR * below[::-1].cumsum()[::-1] + FAR
     highest = values.max(initial=0) + 2 * FAR * above.cumsum() - FAR
-    return np.select([below, above], [lowest, highest], thresholds)
+    return np.where(below, lowest, np.where(above, highest, thresholds))
 
 
 def _beyond_thresholds(

@@ -47,7 +47,7 @@ class Thresholds:
         """The number that each level counts for in a mean: its own, or else its place from 1."""
         labels = pd.Index(list(self.labels), tupleize_cols=False)
         if labels.dtype.kind in "biuf" and labels.is_monotonic_increasing:
-            return labels.to_numpy(dtype=float)
+            return np.asarray(labels, dtype=float)
         return np.arange(1.0, len(labels) + 1)
 
     def frame(self, std_errors: Floats) -> pd.DataFrame:
