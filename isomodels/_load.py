@@ -8,21 +8,30 @@ from typing import Any
 import numpy as np
 
 from isomodels._additive.model import IsoModel
+from isomodels._additive.results import IsoResults
 from isomodels._design.record import clusters_on_kept_rows, design_from_record
+from isomodels._design.without_rows import outline_from_record
 from isomodels._errors import readable_errors
 from isomodels._formula.scope import capture_context
 from isomodels._ordinal.model import OrdinalModel
+from isomodels._ordinal.results import OrdinalResults
+from isomodels._regression.saving.solution import OtherNodesError
+from isomodels._results.base import Results
 from isomodels._results.model import Model
+from isomodels._results.without_rows import model_without_rows, results_without_rows
 from isomodels._single_index.model import SingleIndexModel
-from isomodels._storage.archive import PathLike, damaged, read_record
+from isomodels._single_index.results import SingleIndexResults
+from isomodels._storage.archive import PathLike, Record, damaged, read_record, section
+from isomodels._storage.codec import tree_from_record
 from isomodels._types import Floats
 from isomodels._warn import warn
 
-_KINDS: dict[str, type[Model]] = {
-    "isoreg": IsoModel,
-    "ordinal": OrdinalModel,
-    "single_index": SingleIndexModel,
-}
+_MODELS: list[tuple[type[Model], type[Results]]] = [
+    (IsoModel, IsoResults),
+    (OrdinalModel, OrdinalResults),
+    (SingleIndexModel, SingleIndexResults),
+]
+_KINDS = {results._KIND: (model, results) for model, results in _MODELS}
 
 # The saved arrays that a restored fit must agree with, and what a message calls each.
 _COMPARED = {"params": "coefficients", "fittedvalues": "fitted values", "bse": "standard errors"}
@@ -54,7 +63,8 @@ def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:
     Returns
     -------
     results
-        They predict, summarise and test as the saved ones did.
+        They predict, summarise and test as the saved ones did. If they were saved with
+        ``data=False``, whatever needs the rows raises a ValueError.
 
     Examples
     --------
@@ -67,30 +77,43 @@ def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:
     <IsoResults: mpg ~ weight + iso(year)>
     """
     context = capture_context(eval_env)
-    meta, arrays = read_record(path)
+    record = read_record(path)
     try:
-        design_arrays, fit_arrays = _in_folder("design/", arrays), _in_folder("fit/", arrays)
-        design, same_design = design_from_record(meta["design"], design_arrays, context)
-        if not same_design and "groups" in fit_arrays:
-            fit_arrays["groups"] = clusters_on_kept_rows(design, fit_arrays["groups"])
-        model = _KINDS[meta["kind"]]._from_design(design)
-        results = model._restore(meta["fit"], fit_arrays, same_design=same_design)
-        if same_design:
-            _warn_if_moved(results._record()[1], fit_arrays, design.endog)
-        else:
-            warn(_OTHER_DESIGN, "EstimationWarning")
-    except (LookupError, TypeError) as error:
+        with_rows = record[0]["version"] == 1 or record[0]["data"]
+        return _with_rows(record, context) if with_rows else _without_rows(record, context)
+    except (LookupError, TypeError, AttributeError) as error:
         raise damaged(path, repr(error)) from error
+
+
+def _with_rows(record: Record, context: Mapping[str, Any]) -> Results:
+    """Rebuild the design, and put the saved solution on it. Format 1 has none, and is refitted."""
+    design, same_design = design_from_record(*section(record, "design"), context)
+    meta, arrays = section(record, "fit")
+    model = _KINDS[record[0]["kind"]][0]._from_design(design)
+    options = {key: value for key, value in meta.items() if key != "solution"}
+    if not same_design:
+        if "groups" in arrays:
+            arrays["groups"] = clusters_on_kept_rows(design, arrays["groups"])
+        results = model._restore(options, arrays, same_design=False)
+        warn(_OTHER_DESIGN, "EstimationWarning")
+        return results
+    if record[0]["version"] > 1 and "solution" not in meta:
+        raise KeyError("solution")
+    try:
+        results = model._restore(meta, arrays, same_design=True)
+    except OtherNodesError:
+        results = model._restore(options, arrays, same_design=True)
+    _warn_if_moved(results._record()[1], arrays, design.endog)
     return results
 
 
-def _in_folder(folder: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arrays in one folder of the archive, under their names within it."""
-    return {
-        name.removeprefix(folder): array
-        for name, array in arrays.items()
-        if name.startswith(folder)
-    }
+def _without_rows(record: Record, context: Mapping[str, Any]) -> Any:
+    model_class, results_class = _KINDS[record[0]["kind"]]
+    model = model_without_rows(
+        model_class, outline_from_record(*section(record, "design"), context)
+    )
+    outline = tree_from_record(*section(record, "outline"))
+    return results_without_rows(results_class, model, outline, record)
 
 
 def _warn_if_moved(now: Mapping[str, Floats], saved: Mapping[str, Floats], endog: Floats) -> None:

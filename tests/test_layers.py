@@ -19,6 +19,7 @@ SHARED = [
     "_errors",
     "_options",
     "_warn",
+    "_remains",
     "datasets",
     "distributions",
     "_linalg",

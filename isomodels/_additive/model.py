@@ -32,6 +32,7 @@ from isomodels._inference.shrinkage import read_shrink
 from isomodels._options import check_flag
 from isomodels._regression.fitted import Fitted
 from isomodels._regression.model import RegressionModel, read_limits
+from isomodels._regression.saving.solution import Solution
 from isomodels._results.model_data import HoldsData
 from isomodels._solver.problem import Fit, Problem
 from isomodels._warn import warn
@@ -252,14 +253,21 @@ class IsoModel(RegressionModel, HoldsData):
         shrink: float,
         dispersion: Choice,
         scale: str | float | None,
+        saved: Solution | None = None,
     ) -> Fitted:
         family = with_scale(self._sample.family, scale)
         problem = replace(self._problem(), family=family, **limits)
-        fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
-        if self._instruments is None:
-            estimate = self._estimate(fit, errors, debias)
+        if saved is None:
+            fit = solve_with_dispersion(problem, dispersion, shrink, self._check_identified)
         else:
+            fit = saved.optimum(problem)
+        if self._instruments is None:
+            estimate = self._estimate(fit, errors, debias, saved)
+        elif saved is None:
             estimate = self._instrumented(fit, problem, self._instruments, errors, shrink)
+        else:
+            first = first_stage_form(Linearisation(fit), self._instruments)
+            estimate = instrumented_estimate(fit, first, errors)
         estimate, alpha = with_dispersion(estimate, dispersion)
         sample = replace(self._sample, family=estimate.fit.problem.family)
         return Fitted(self._design, self._live, sample, self._coordinates, estimate, limits, alpha)
@@ -280,9 +288,8 @@ class IsoModel(RegressionModel, HoldsData):
     ) -> IsoResults:
         errors = self._restore_errors(meta, arrays)
         shrink, dispersion = meta.get("shrink", 0.0), meta.get("dispersion")
-        fitted = self._solve(
-            errors, meta["debias"], dict(meta["limits"]), shrink, dispersion, meta.get("scale")
-        )
+        options = meta["debias"], dict(meta["limits"]), shrink, dispersion, meta.get("scale")
+        fitted = self._solve(errors, *options, Solution.saved(meta, arrays, self._coordinates))
         return IsoResults(self, fitted)
 
 

@@ -35,6 +35,12 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
 
     _KIND = "isoreg"
     _METHODS = ("wald", "lr", "el", "ar", "bootstrap")
+    _STATISTICS = (
+        *InstrumentTests._STATISTICS,
+        *("deviance", "scale", "alpha", "ssr", "rsquared", "rsquared_adj", "pearson_chi2"),
+        *("mse_resid", "centered_tss", "null_deviance", "llnull", "fvalue", "f_pvalue"),
+        "first_stage",
+    )
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:
         if method == "lr":

@@ -11,14 +11,14 @@ import numpy as np
 from isomodels._bands.likelihood_ratio import RatioBands
 from isomodels._bands.support import Support, settled_spec
 from isomodels._bands.targets import Targets
-from isomodels._bands.wald.basis import FixedBasis
+from isomodels._bands.wald.basis import BasisFit, FixedBasis
 from isomodels._bands.wald.intervals import Intervals, wald_intervals
 from isomodels._bands.wald.score_test import score_test
 from isomodels._design import Term
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.validity import is_valid, require
-from isomodels._types import Floats, Points
+from isomodels._types import Floats, Ints, Points
 from isomodels._warn import warn
 
 METHODS = (None, "lr", "chernoff", "wald")
@@ -38,9 +38,8 @@ class Bands:
         problem, supports = estimate.fit.problem, []
         choices = problem.choices or [()] * len(terms)
         for term, at, options, cone in zip(terms, points, choices, problem.cones, strict=False):
-            has_levels = term.variables[0].kind in ("level", "boolean")
             settled = settled_spec(term.spec, options, cone)
-            supports.append(Support(term.spec, settled, at, has_levels))
+            supports.append(Support(term.spec, settled, at, term.has_levels))
         return cls(estimate, supports)
 
     @cached_property
@@ -80,12 +79,21 @@ class Bands:
                 values += sign * estimate.curve(term_index, at)
         return np.where(targets.are_zero, 0.0, values)
 
+    def usual_pairs(self, term_index: int) -> Ints:
+        """Return the numbers of the observed values that a table compares: starts, then ends."""
+        return self.supports[term_index].usual_pairs(self.estimate.fit.problem.observations)
+
+    def _on_basis(self, targets: Targets) -> tuple[BasisFit, Targets]:
+        """Return the fit that gives some targets' Wald limits, and those targets in its terms."""
+        return self.basis.fitted, targets
+
     def wald(self, targets: Targets, alpha: float, *, joint: bool = False) -> Intervals:
         """Return Wald intervals, with a warning if the data can't give some of them."""
         if not len(targets):
             return Intervals(np.zeros(0), np.zeros(0), np.zeros((0, 2)), np.zeros(0))
-        fit, shift = self.basis.fitted, targets.recession_shift(self.estimate)
-        found = wald_intervals(fit, targets, self.values(targets), shift, alpha, joint=joint)
+        fit, on_basis = self._on_basis(targets)
+        shift = targets.recession_shift(self.estimate)
+        found = wald_intervals(fit, on_basis, self.values(targets), shift, alpha, joint=joint)
         n_missing = np.count_nonzero(np.isnan(found.limits).any(axis=1))
         # A fit that has no variance at all has said so already.
         if n_missing and not self.estimate.has_no_variance:

@@ -16,6 +16,9 @@ from isomodels._shapes.base import Cone
 from isomodels._shapes.known import curvature_of, known_sign
 from isomodels._types import Floats, Ints, Mask, Numbers, Points, ShapeSpec
 
+# With up to this many values, each is set against the first.
+_FEW_VALUES = 7
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -80,6 +83,15 @@ class Chords:
         )
 
 
+def _default_numbers(observations: Floats) -> Ints:
+    """Return which of a group's observed values to compare, with the reference first."""
+    if len(observations) <= _FEW_VALUES:
+        return np.arange(len(observations))
+    running = observations.cumsum()
+    quartiles = running.searchsorted(np.array([0.25, 0.75]) * running[-1] * (1 - 1e-12))
+    return quartiles if quartiles[0] < quartiles[1] else np.array([0, len(observations) - 1])
+
+
 def settled_spec(spec: ShapeSpec, options: Sequence[Cone[Any]], chosen: Cone[Any]) -> ShapeSpec:
     """Return a spec with the directions of the chosen cone, given its cone in each direction."""
     pairs = zip(directions(spec), options, strict=False)
@@ -133,6 +145,15 @@ class Support:
         codes, starts = np.unique(group, return_index=True)
         stops = [*starts[1:].tolist(), len(group)]
         return dict(zip(codes.tolist(), map(slice, starts.tolist(), stops), strict=True))
+
+    def usual_pairs(self, observations: Floats) -> Ints:
+        """Return two rows: the numbers of the values to measure from, and of those to measure."""
+        at_values, starts, ends = self.totals(observations), [], []
+        for run in self.runs.values():
+            reference, *others = (run.start + _default_numbers(at_values[run])).tolist()
+            starts += [reference] * len(others)
+            ends += others
+        return np.array([starts, ends], dtype=np.intp)
 
     def _by_group(self, points: Points) -> Iterator[tuple[slice, Ints]]:
         """Yield the run of each group that has some of the points, and which points those are."""

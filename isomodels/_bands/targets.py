@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -85,12 +85,10 @@ class Targets:
 
         The true optimum lies infinitely far along them, and so does a target that moved.
         """
-        fit = estimate.fit
-        if not fit.recessions:
+        if estimate.drift is None:
             return np.zeros(len(self))
-        coef, curves = replace(fit, recessions=()).centred()
-        shift = self.x @ (estimate.coef - coef)
+        coef, curves = estimate.drift
+        shift, cones = self.x @ coef, estimate.fit.problem.cones
         for term_index, at, sign in self.parts:
-            change = estimate.curves[term_index] - curves[term_index]
-            shift += sign * fit.problem.cones[term_index].evaluate(change, at)
+            shift += sign * cones[term_index].evaluate(curves[term_index], at)
         return np.where(np.abs(shift) > 1e-6, shift, 0.0)

@@ -11,30 +11,12 @@ import pandas as pd
 from isomodels._curves.curve import CONTRAST_COLUMNS, Curve, named_curves
 from isomodels._frames.columns import is_scalar
 from isomodels._messages import shown
-from isomodels._types import Floats, Ints, Points
-
-# With up to this many values, each is set against the first.
-_FEW_VALUES = 7
-
-
-def _default_numbers(observations: Floats) -> Ints:
-    """Return which of a group's observed values to compare, with the reference first."""
-    if len(observations) <= _FEW_VALUES:
-        return np.arange(len(observations))
-    running = observations.cumsum()
-    quartiles = running.searchsorted(np.array([0.25, 0.75]) * running[-1] * (1 - 1e-12))
-    return quartiles if quartiles[0] < quartiles[1] else np.array([0, len(observations) - 1])
+from isomodels._types import Points
 
 
 def _default_pairs(curve: Curve) -> tuple[Points, Points]:
-    support, starts, ends = curve._support, [], []
-    observations = support.totals(curve._estimate.fit.problem.observations)
-    for run in support.runs.values():
-        reference, *others = (run.start + _default_numbers(observations[run])).tolist()
-        starts += [reference] * len(others)
-        ends += others
-    first, second = np.array([starts, ends], dtype=np.intp)
-    return support.observed.take(first), support.observed.take(second)
+    starts, ends = curve._bands.usual_pairs(curve._term_index)
+    return curve._support.observed.take(starts), curve._support.observed.take(ends)
 
 
 def _chosen_pairs(curve: Curve, values: Any) -> tuple[Points, Points]:

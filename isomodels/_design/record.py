@@ -24,7 +24,7 @@ from isomodels._warn import warn
 
 _PROBE_ROWS = 200
 # Another machine may round a function such as exp differently.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _ONLY_AS_RELEASED = (
     "The version that saved this model misread its formula, which can't be fitted as it is read "
     "today. The model is loaded as it was saved. Check the formula, and fit it again."
@@ -65,7 +65,7 @@ def design_from_record(
     suspects = [
         name
         for name, value in source.constants.items()
-        if _is_users_code(value) and any(name in part for part in changed)
+        if is_users_code(value) and any(name in part for part in changed)
     ]
     if suspects and not _reproduces(released, saved_names, saved_probe):
         raise ValueError(
@@ -123,7 +123,7 @@ def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) 
     parts = [design.endog_name, *design.exog_names]
     parts += [term.name for term, points in curves for _ in points.columns]
     parts += () if design.instruments is None else design.instruments.names
-    margins = _ROUNDING * np.abs(np.nan_to_num(saved_probe)).max(axis=0)
+    margins = ROUNDING * np.abs(np.nan_to_num(saved_probe)).max(axis=0)
     agrees = np.isclose(probe, saved_probe, rtol=0, atol=margins, equal_nan=True).all(axis=0)
     changed = [parts[column] for column in np.flatnonzero(~agrees)]
     # A curve's name leaves out its options, among which `by` may call a function.
@@ -131,7 +131,7 @@ def _changed_parts(design: Design, saved_names: list[str], saved_probe: Floats) 
     return changed + [call.by.text for call in calls if call.by and call.name in changed]
 
 
-def _is_users_code(value: Any) -> bool:
+def is_users_code(value: Any) -> bool:
     """Tell whether a variable of the formula is code that the loading user supplied."""
     if isinstance(value, ModuleType):
         return value.__name__.partition(".")[0] not in _LIBRARIES

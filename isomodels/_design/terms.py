@@ -36,6 +36,11 @@ class Term:
     variables: tuple[Variable, ...]
     by: Variable | None = None
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether its values are mere levels, which have no distances and nothing between them."""
+        return self.variables[0].kind in ("level", "boolean")
+
     def encode(self, values: Any, *, as_given: bool = False) -> tuple[Points, Mask]:
         """Return the points for the complete rows of `values`, and which rows those are.
 

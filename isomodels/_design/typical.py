@@ -47,15 +47,15 @@ def _columns_of_levels(spec: DesignSpec) -> set[str]:
     return _columns_in(spec, parts)
 
 
-def _typical(column: Series, counts: Floats, *, as_levels: bool) -> Any:
-    """Return the commonest level, or the median of numbers and dates."""
+def _typical(column: Series, counts: Floats, *, as_levels: bool, share: float = 0.5) -> Any:
+    """Return the commonest level, or a quantile of numbers and dates."""
     codes, values = pd.factorize(column, sort=True)
     totals = np.bincount(codes, counts)
     numeric = kind_of(column) == "number"
     if as_levels or not (numeric or kind_of(column) in ("date", "duration")):
         return values[int(totals.argmax())]
     running = totals.cumsum()
-    low, high = values[running.searchsorted(running[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))]
+    low, high = values[running.searchsorted(running[-1] * share * np.array([1 - 1e-12, 1 + 1e-12]))]
     # Halfway between two values is no value of a variable that has only those two.
     return (low + high) / 2 if numeric and low != high and len(values) > 2 else low
 
@@ -72,6 +72,29 @@ def _as_one_row(at: Any) -> dict[str, Any]:
     raise ValueError("at must give one value for each variable that it names, as in {'x': 1}.")
 
 
+def _counts(design: Design) -> Floats:
+    counts = np.ones(len(design.endog)) if design.freq_weights is None else design.freq_weights
+    if design.weights is None:
+        return counts
+    return counts * (design.weights if design.family.has_trials else design.weights > 0)
+
+
+def typical_values(
+    design: Design, columns: Mapping[str, Any], share: float = 0.5
+) -> dict[str, Any]:
+    """Return the commonest level, or a quantile, of some of the source's columns."""
+    kept, subset = design._kept.positions, design._source.rows.positions
+    if kept is not None and subset is not None:
+        kept = np.flatnonzero(np.isin(subset, kept))
+    counts, of_levels = _counts(design), _columns_of_levels(design.spec)
+    return {
+        name: _typical(
+            take(clean(column, name), kept), counts, as_levels=name in of_levels, share=share
+        )
+        for name, column in columns.items()
+    }
+
+
 def typical_row(design: Design, at: Any = None) -> Rows:
     """Return a row with the values in `at`, and otherwise the medians and commonest levels."""
     spec, source = design.spec, design._source
@@ -85,23 +108,13 @@ def typical_row(design: Design, at: Any = None) -> Rows:
             f"at names {listed(unknown)}, which the model doesn't use. It uses "
             f"{listed(list(columns))}."
         )
-    kept, subset = design._kept.positions, source.rows.positions
-    if kept is not None and subset is not None:
-        kept = np.flatnonzero(np.isin(subset, kept))
-    counts = np.ones(len(design.endog)) if design.freq_weights is None else design.freq_weights
-    if design.weights is not None:
-        counts = counts * (design.weights if design.family.has_trials else design.weights > 0)
-    of_levels = _columns_of_levels(spec)
-    for name, column in columns.items():
-        if name not in given:
-            fitted = take(clean(column, name), kept)
-            given[name] = _typical(fitted, counts, as_levels=name in of_levels)
+    given |= typical_values(design, {k: v for k, v in columns.items() if k not in given})
     row = spec.new_rows({name: [given[name]] for name in columns}, need_offset=False)
     if not row.complete.all():
         raise ValueError(
             "The model can't predict at these values of its variables. Give others in at=."
         )
     if design.offset is not None and not offsets:
-        offset = _typical(pd.Series(design.offset), counts, as_levels=False)
+        offset = _typical(pd.Series(design.offset), _counts(design), as_levels=False)
         row = replace(row, offset=np.array([offset], dtype=float))
     return row

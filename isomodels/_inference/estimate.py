@@ -42,10 +42,12 @@ class Estimate:
     first_stage: ReducedForm | None = None
 
     @classmethod
-    def build(cls, optimum: Linearisation, errors: Errors, *, debias: bool) -> Estimate:
-        """Debias if asked to, and work out the covariance."""
+    def build(
+        cls, optimum: Linearisation, errors: Errors, *, debias: bool, debiased: Fit | None = None
+    ) -> Estimate:
+        """Debias if asked to, unless that fit is given, and work out the covariance."""
         if debias:
-            reported = type(optimum)(debiased_fit(optimum))
+            reported = type(optimum)(debiased or debiased_fit(optimum))
             return cls.assemble(optimum, reported, errors.after_debiasing(), optimum.orthogonal)
         if errors.projects_out_splines:
             return cls.assemble(optimum, optimum, errors, optimum.influence(optimum.x_smooth))
@@ -135,6 +137,14 @@ class Estimate:
     def predictor(self) -> Predictor:
         """The linear predictor as a function of new rows. It holds none of the fitted ones."""
         return Predictor.of(self.fit, self.coef, self.curves)
+
+    @cached_property
+    def drift(self) -> tuple[Floats, tuple[Floats, ...]] | None:
+        """How far the recessions carried `coef` and `curves`; None if there are none."""
+        if not self.fit.recessions:
+            return None
+        coef, curves = replace(self.fit, recessions=()).centred()
+        return self.coef - coef, tuple(map(np.subtract, self.curves, curves))
 
     def node_values(self, term_index: int) -> Floats:
         """Return a centred curve at its nodes, with its infinite ends."""

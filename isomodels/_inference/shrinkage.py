@@ -82,7 +82,7 @@ def shrink_option(problem: Problem) -> float:
     return 0.0 if penalty is None else penalty.multiple
 
 
-def _with_bounds(problem: Problem) -> Problem:
+def with_bounds(problem: Problem) -> Problem:
     """Return the problem on cones whose ranges can be read from two nodes."""
     if not problem.choices:
         return replace(problem, cones=tuple(cone.with_bounds() for cone in problem.cones))
@@ -110,7 +110,7 @@ def solve_shrunk(
     """
     if not multiple:
         return solve(problem, None, on_large)
-    problem, observations = _with_bounds(problem), problem.observations
+    problem, observations = with_bounds(problem), problem.observations
 
     def penalised(penalty: RangePenalty) -> Problem:
         return replace(problem, penalties=(*problem.penalties, penalty))

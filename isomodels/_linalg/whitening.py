@@ -37,6 +37,11 @@ class Coordinates:
     # Where no parameter can carry the level, level @ coef is what the first curve carries.
     level: Floats | None
 
+    @property
+    def to_params_and_level(self) -> Floats:
+        """`to_params`, and under it any `level`. Together they determine the coefficients."""
+        return self.to_params if self.level is None else np.vstack([self.to_params, self.level])
+
     def whiten(self, exog: Floats) -> Floats:
         """Return the solver's columns for some rows of the user's."""
         x = np.empty((len(exog), self.whitening.shape[1]), order="F")
@@ -50,6 +55,15 @@ class Coordinates:
         """Return the user's columns that take part in some of the solver's directions."""
         sizes = np.abs(self.to_params @ directions).max(axis=1, initial=0) * self.spreads
         return np.flatnonzero(sizes > 1e-5 * sizes.max(initial=0))
+
+
+def converted(coef: Floats, old: Floats, new: Floats) -> Floats:
+    """Return the coefficients that give under the matrix `new` what these give under `old`."""
+    if np.array_equal(old, new):
+        return coef
+    sizes = np.abs(new).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = 1
+    return np.asarray(np.linalg.lstsq(new / sizes, old / sizes @ coef, rcond=1e-15)[0], dtype=float)
 
 
 def _factor(centred: Floats, share: Floats) -> tuple[Floats, Floats]:

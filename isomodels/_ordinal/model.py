@@ -21,6 +21,7 @@ from isomodels._ordinal.notes import ordinal_troubles
 from isomodels._ordinal.results import OrdinalResults
 from isomodels._ordinal.separation import carried_to_limit
 from isomodels._regression.model import RegressionModel, read_limits
+from isomodels._regression.saving.solution import Solution
 from isomodels._results.model_data import HoldsData
 from isomodels._warn import warn
 
@@ -170,6 +171,9 @@ class OrdinalModel(RegressionModel, HoldsData):
             estimate = Estimate.assemble(optimum, reported, after, optimum.orthogonal)
         else:
             estimate = Estimate.build(optimum, errors, debias=False)
+        return self._fitted(estimate, limits)
+
+    def _fitted(self, estimate: Estimate, limits: dict[str, Any]) -> OrdinalFitted:
         parts = self._design, self._live, self._sample, self._coordinates
         return OrdinalFitted(*parts, estimate, limits)
 
@@ -177,8 +181,13 @@ class OrdinalModel(RegressionModel, HoldsData):
         self, meta: Mapping[str, Any], arrays: Mapping[str, Any], *, same_design: bool
     ) -> OrdinalResults:
         errors = self._restore_errors(meta, arrays)
-        fitted = self._solve(errors, meta["debias"], dict(meta["limits"]), meta["shrink"])
-        return OrdinalResults(self, fitted)
+        debias, limits = meta["debias"], dict(meta["limits"])
+        if (saved := Solution.saved(meta, arrays, self._coordinates)) is None:
+            return OrdinalResults(self, self._solve(errors, debias, limits, meta["shrink"]))
+        fit = saved.optimum(replace(self._problem(), **limits))
+        return OrdinalResults(
+            self, self._fitted(self._estimate(fit, errors, debias, saved), limits)
+        )
 
 
 ordinal = OrdinalModel.from_formula

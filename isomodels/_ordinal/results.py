@@ -17,13 +17,16 @@ from isomodels._ordinal.margins import level_margins
 from isomodels._ordinal.notes import notes, threshold_rows
 from isomodels._ordinal.prediction import KINDS, OrdinalPrediction
 from isomodels._ordinal.statistics import OrdinalStatistics, tails
+from isomodels._ordinal.thresholds import Thresholds
 from isomodels._regression.comparison import Comparisons
 from isomodels._regression.refit import OtherCovariances
 from isomodels._regression.results import RegressionResults
 from isomodels._regression.summary import convergence_facts, fit_facts, likelihood_facts
+from isomodels._remains import Remains
 from isomodels._results.layout import Content, number
 from isomodels._results.margins import Margins
 from isomodels._results.prediction import OUT_OF_BOUNDS
+from isomodels._storage.codec import Tree
 from isomodels._types import Floats
 
 
@@ -39,6 +42,7 @@ class OrdinalResults(OrdinalStatistics, RegressionResults, Comparisons, OtherCov
 
     _KIND = "ordinal"
     _METHODS = ("wald", "lr")
+    _STATISTICS = (*RegressionResults._STATISTICS, "deviance", "rsquared", "llnull", "thresholds")
 
     _fitted: OrdinalFitted
 
@@ -58,6 +62,15 @@ class OrdinalResults(OrdinalStatistics, RegressionResults, Comparisons, OtherCov
         return quantile_residuals(
             exceedances.mean_level(exceedances(fit.eta[rows])), below, 1 - above
         )
+
+    def _outline(self) -> Tree:
+        return super()._outline() | {"thresholds": self._fitted.thresholds.to_tree()}
+
+    def _read_outline(self, outline: Tree) -> None:
+        super()._read_outline(outline)
+        stand_in: Any = self._fitted
+        stand_in.thresholds = Thresholds.from_tree(outline["thresholds"])
+        stand_in.loss = Remains(latent=stand_in.design.family.latent)
 
     def _content(self) -> Content:
         left = [("Link", self._design.family.link_name), *fit_facts(self, "Max. likelihood")]

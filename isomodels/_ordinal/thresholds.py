@@ -11,6 +11,7 @@ import pandas as pd
 
 from isomodels._linalg.whitening import Coordinates
 from isomodels._ordinal.delta import Delta, Gradients
+from isomodels._storage.codec import Tree
 from isomodels._types import Floats, Mask
 
 # The thresholds' errors are found in pieces of about this many numbers.
@@ -36,6 +37,20 @@ class Thresholds:
         assert coordinates.level is not None
         infinite = np.isinf(layout.thresholds(np.zeros(layout.n_cuts)))
         return cls(labels, estimate.fit.extra, float(coordinates.level @ estimate.coef), infinite)
+
+    def to_tree(self) -> Tree:
+        """Return the thresholds as a saved file holds them."""
+        return {
+            "levels": self.labels,
+            "values": self.values,
+            "shift": self.level,
+            "infinite": self.infinite,
+        }
+
+    @classmethod
+    def from_tree(cls, saved: Tree) -> Thresholds:
+        """Undo `to_tree`."""
+        return cls(saved["levels"], saved["values"], saved["shift"], saved["infinite"])
 
     @property
     def names(self) -> list[str]:

@@ -15,6 +15,7 @@ from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._inference.linearisation import Linearisation
 from isomodels._messages import listed
 from isomodels._options import check_count
+from isomodels._regression.saving.solution import Solution
 from isomodels._regression.within import within_columns
 from isomodels._results.model import Model
 from isomodels._solver.problem import Cones, Fit, Problem
@@ -74,9 +75,13 @@ class RegressionModel(Model):
         """Return the problem of the design's family, with every direction that is open."""
         return self._sample.problem([self._cones(term) for term in range(len(self._design.terms))])
 
-    def _estimate(self, fit: Fit, errors: Errors, debias: bool) -> Estimate:
-        """Refuse an optimum that isn't identified, and otherwise prepare its inference."""
+    def _estimate(
+        self, fit: Fit, errors: Errors, debias: bool, saved: Solution | None = None
+    ) -> Estimate:
+        """Refuse a new optimum that isn't identified, and otherwise prepare its inference."""
         linear = Linearisation(fit)
+        if saved is not None:
+            return Estimate.build(linear, errors, debias=debias, debiased=saved.reported(fit))
         self._check_identified(fit.problem, linear)
         return Estimate.build(linear, errors, debias=debias)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from isomodels._bands.bands import Bands
 from isomodels._curves.curve import Curve
@@ -18,6 +19,8 @@ from isomodels._regression.fitted import Fitted
 from isomodels._regression.hypotheses.bootstrap import bootstrap_intervals
 from isomodels._regression.hypotheses.likelihood_ratio import LikelihoodRatio
 from isomodels._regression.hypotheses.terms import term_test
+from isomodels._regression.saving.outline import jumps_of, outline_tree, read_outline
+from isomodels._regression.saving.solution import solution_tree
 from isomodels._regression.second_summary import SecondSummary
 from isomodels._regression.statistics import LikelihoodStatistics
 from isomodels._results.base import RESAMPLING, Options, Results
@@ -27,11 +30,17 @@ from isomodels._results.layout import Content
 from isomodels._results.outcome import TestResult
 from isomodels._results.term_tests import TermTests
 from isomodels._storage.archive import Record
-from isomodels._types import Floats
+from isomodels._storage.codec import Tree
+from isomodels._types import Floats, Numbers
 
 
 class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, SecondSummary):
     """Coefficients, curves and their tests. A model adds its predictions and its summary facts."""
+
+    _STATISTICS: ClassVar[tuple[str, ...]] = (
+        *("cov_type", "converged", "n_iter", "kkt_violation"),
+        *("nobs", "df_model", "df_resid", "llf", "aic", "bic"),
+    )
 
     def __init__(self, model: Any, fitted: Fitted) -> None:
         super().__init__(model, fitted.design)
@@ -69,6 +78,24 @@ class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, Secon
         meta = {"errors": errors, "debias": estimate.debiased, "limits": self._fitted.limits}
         meta["shrink"] = shrink_option(estimate.fit.problem)
         return meta, {"params": self._coefficients, "bse": self.bse.to_numpy(), **arrays}
+
+    def _solution(self) -> Tree:
+        return solution_tree(self._fitted.estimate, self._fitted.coordinates)
+
+    def _outline(self) -> Tree:
+        return outline_tree(self._fitted, self._curves)
+
+    def _jumps(self, outline: Tree) -> list[list[Numbers]]:
+        return jumps_of(outline)
+
+    def _read_outline(self, outline: Tree) -> None:
+        self._fitted, self._bands, vars(self)["_curves"] = read_outline(outline, self._design)
+
+    def _summary_content(self, tests: Mapping[str, TestResult] | None = None) -> Content:
+        content = self._content()
+        if self._curves:
+            content.tables.insert(0, curve_rows(self._curves, tests or {}))
+        return content
 
     @abstractmethod
     def _content(self) -> Content:
@@ -158,7 +185,4 @@ class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, Secon
             options = {name: own for name, own in options.items() if name not in resampling}
         self._check_options(method, options, self._METHODS)
         tests = {name: self.test_term(name, **resampling) for name in self._curves if term_tests}
-        content = self._content()
-        if self._curves:
-            content.tables.insert(0, curve_rows(self._curves, tests))
-        return self._summarise(content, alpha, method, options)
+        return self._summarise(self._summary_content(tests), alpha, method, options)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from isomodels._curves.ratios import as_ratios, check_exp
-from isomodels._design import Design, design_to_record
+from isomodels._design import Design
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.invert import NoInterval
@@ -23,9 +23,9 @@ from isomodels._results.layout import Content, coefficient_rows
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.plotting import Plots
 from isomodels._results.region import Region
+from isomodels._results.saving import Saving
 from isomodels._results.stargazer import KnownToStargazer
 from isomodels._results.wald import WaldResults
-from isomodels._storage.archive import PathLike, Record, write_record
 from isomodels._types import Floats
 from isomodels._warn import warn
 
@@ -60,11 +60,9 @@ def _method_note(method: str, options: Options) -> list[str]:
     return [f"The intervals are {intervals}, and the p-values are from {tests} tests."]
 
 
-class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
+class Results(WaldResults, Saving, Plots, KnownToStargazer, ReadableErrors):
     """A fitted model. Each kind supplies its own tests, summary facts and saved record."""
 
-    # The name under which this kind of model is saved.
-    _KIND: ClassVar[str]
     # The methods that `conf_int` takes.
     _METHODS: ClassVar[tuple[str, ...]]
 
@@ -81,10 +79,6 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
     @abstractmethod
     def _bootstrap(self, rows: Floats, alpha: float, options: Options) -> Floats:
         """Return a row of two limits for each of `rows @ params`."""
-
-    @abstractmethod
-    def _record(self) -> Record:
-        """Return what, beside the design, the model's `_restore` needs: JSON, and arrays."""
 
     def _check_options(self, method: str, options: Options, allowed: Sequence[str]) -> None:
         """Refuse an unknown method, and any option that its test doesn't take."""
@@ -275,28 +269,3 @@ class Results(WaldResults, Plots, KnownToStargazer, ReadableErrors):
         left = [("Dep. Variable", self._design.endog_name), *content.left]
         left.append(("Intervals", METHOD_NAMES[method]))
         return Summary(content.title, (left, content.right), [table, *content.tables], notes)
-
-    def save(self, path: PathLike) -> None:
-        """Write the fitted model to a file that `isomodels.load` reads.
-
-        The file holds the columns that the model uses, so share it as you would the data. An
-        existing file is replaced only once the new one is complete.
-
-        Parameters
-        ----------
-        path : str or os.PathLike
-            Where to write. Any suffix will do, and ``~`` is your home folder.
-
-        Examples
-        --------
-        >>> import pathlib, tempfile
-        >>> import isomodels as im
-        >>> res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     res.save(pathlib.Path(folder, "cars.isomodel"))
-        """
-        design, design_arrays = design_to_record(self._design)
-        fit, fit_arrays = self._record()
-        arrays = {f"design/{name}": array for name, array in design_arrays.items()}
-        arrays |= {f"fit/{name}": array for name, array in fit_arrays.items()}
-        write_record(path, {"kind": self._KIND, "design": design, "fit": fit}, arrays)

@@ -151,13 +151,18 @@ class Convex(Cone[Hinges]):
         at = position(points.columns[0], self.ends)
         return np.interp(at, self.grid, values) + self.extension(values, at)
 
+    @property
+    def slope_nodes(self) -> tuple[int, int]:
+        """The nodes from which the first slope and the last are measured."""
+        # The nearest nodes may be too close together for their slope to survive rounding.
+        after, before = self.grid.searchsorted([1e-9, 1 - 1e-9]) - [0, 1]
+        return min(after, len(self.grid) - 1), before
+
     def extension(self, values: Floats, at: Floats) -> Floats:
         """Return what the end slopes add beyond the grid, where a flat end would bend back."""
         if len(self.grid) < 2:
             return np.zeros(len(at))
-        # The nearest nodes may be too close together for their slope to survive rounding.
-        after = self.grid.searchsorted(1e-9)
-        before = self.grid.searchsorted(1 - 1e-9) - 1
+        after, before = self.slope_nodes
         first_slope = (values[after] - values[0]) / self.grid[after]
         last_slope = (values[-1] - values[before]) / (1 - self.grid[before])
         return np.asarray(first_slope * np.minimum(at, 0) + last_slope * np.maximum(at - 1, 0))

@@ -137,6 +137,15 @@ class Spline(Cone[Face]):
         rows = compose(_b_splines(at, knots, degree), ties)
         return cls(ends, knots, degree, ties, polygon, rows, spec.penalised)
 
+    @classmethod
+    def on_knots(cls, ends: Numbers, knots: Floats, degree: int, *, extends: bool) -> Spline:
+        """Return splines with no rows, good only for evaluating their B-splines' coefficients.
+
+        Beyond their ends they keep their slopes if `extends`, and otherwise their values.
+        """
+        polygon, ties = _polygon(knots, degree, True if extends else None, increasing=True)
+        return cls(ends, knots, degree, ties, polygon, ties).without_rows()
+
     def flat(self) -> Face:
         face: Face = self.polygon.flat()
         return face

@@ -17,13 +17,11 @@ from isomodels._single_index.inference.identification import (
     unresisted_columns,
 )
 from isomodels._single_index.inference.scores import df_resid
+from isomodels._single_index.predictor import SUM_ROUNDING, IndexPredictor
 from isomodels._single_index.solver.estimator import Estimator
 from isomodels._single_index.solver.link import TIE, Link, fit_link
 from isomodels._single_index.solver.problem import IndexProblem
 from isomodels._types import Floats, Ints
-
-# A bound on the rounding error of a short sum, relative to the sum of its terms' sizes.
-_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,8 @@ class IndexFitted:
     n_iter: int
     # The columns that the estimator treated as strong, because the usual score collapsed on them.
     strong_columns: tuple[int, ...] = ()
+    # The edges and the levels of the link's blocks, if they were loaded.
+    saved_blocks: tuple[Ints, Floats] | None = None
 
     @classmethod
     def estimate(
@@ -119,7 +119,7 @@ class IndexFitted:
     def link(self) -> Link:
         """The isotonic fit along `params`."""
         problem = self.data.problem
-        return fit_link(problem.sample, problem.direction(self.params))
+        return fit_link(problem.sample, problem.direction(self.params), self.saved_blocks)
 
     @cached_property
     def score_link(self) -> Link:
@@ -171,18 +171,19 @@ class IndexFitted:
         live = self.data.live
         return np.asarray(self.data.design.exog[0 if isinstance(live, slice) else live[0]])
 
-    def whitened(self, exog: Floats) -> Floats:
-        """Return the solver's columns for some rows of the user's."""
-        problem = self.data.problem
-        from_first_row = problem.sign * (exog - self._origin) @ problem.to_coefficients
-        return np.asarray(from_first_row + problem.sample.x[0])
-
-    def _standard_index(self, exog: Floats) -> tuple[Floats, Floats]:
-        """Return the index of some rows on the link's own scale, and its rounding error."""
-        direction = self.link.direction
-        coefficient_sizes = np.abs(self.data.problem.to_coefficients) @ np.abs(direction)
-        term_sizes = np.abs(exog - self._origin) @ coefficient_sizes
-        return self.whitened(exog) @ direction, TIE + _ROUNDING * term_sizes
+    @cached_property
+    def predictor(self) -> IndexPredictor:
+        """The index and the link as functions of new rows."""
+        problem, link = self.data.problem, self.link
+        return IndexPredictor(
+            origin=self._origin,
+            start=problem.sample.x[0],
+            whitening=problem.sign * problem.to_coefficients,
+            direction=link.direction,
+            rises=problem.sign > 0,
+            index=link.index,
+            means=self.row_levels,
+        )
 
     def knots(self) -> tuple[Floats, float]:
         """Return the sample's columns times `params`, and the rounding error of that.
@@ -194,23 +195,7 @@ class IndexFitted:
         from_first_row = link.unsort(link.index) - problem.sample.x[0] @ link.direction
         index = self._origin @ self.params + index_spread * problem.sign * from_first_row
         term_sizes = np.abs(self.data.design.exog[self.data.live]) @ np.abs(self.params)
-        return index, TIE * index_spread + _ROUNDING * term_sizes.max()
-
-    def outside(self, exog: Floats) -> Ints:
-        """Return the rows whose index lies beyond those of the fitted rows."""
-        index, slack = self._standard_index(exog)
-        low, high = self.link.index[[0, -1]]
-        return np.flatnonzero((index < low - slack) | (index > high + slack))
-
-    def mean(self, exog: Floats, *, interpolate: bool = False) -> Floats:
-        """Return the link at some rows' index. It is constant beyond the fitted rows."""
-        index, slack = self._standard_index(exog)
-        if interpolate:
-            return np.asarray(np.interp(index, self.link.index, self.row_levels))
-        # Each step starts at its lowest value of the user's index, whichever way the link goes.
-        sign = self.data.problem.sign
-        position = self.link.index.searchsorted(index + sign * slack)
-        return self.row_levels.take(position - (sign > 0), mode="clip")
+        return index, TIE * index_spread + SUM_ROUNDING * term_sizes.max()
 
     @cached_property
     def fitted_values(self) -> Floats:
@@ -220,6 +205,6 @@ class IndexFitted:
             return on_live_rows
         exog = self.data.design.exog
         # The rows of a level that has no weight have no columns, and so no fitted value.
-        values = np.where(np.isnan(exog[:, 0]), np.nan, self.mean(np.nan_to_num(exog)))
+        values = np.where(np.isnan(exog[:, 0]), np.nan, self.predictor.mean(np.nan_to_num(exog)))
         values[self.data.live] = on_live_rows
         return values

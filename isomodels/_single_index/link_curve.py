@@ -95,7 +95,7 @@ class IndexPrediction(ReadableErrors):
     def _direction_halves(self, alpha: float) -> Floats:
         """Return how far the link moves each way over the interval for each row's index."""
         fitted, link = self._fitted, self._fitted.link
-        columns = fitted.whitened(self._rows.exog)
+        columns = fitted.predictor.whitened(self._rows.exog)
         variances = ((columns @ self._cov) * columns).sum(axis=1)
         half_widths = two_sided(alpha, None) * np.sqrt(np.maximum(variances, 0))
         index = columns @ link.direction
@@ -143,7 +143,10 @@ class IndexPrediction(ReadableErrors):
             )
         if joint:
             alpha = each_of(alpha, max(len(rows.exog), 1), independent=False)
-        mean, index = fitted.mean(rows.exog)[:, None], Points((rows.exog @ fitted.params,))
+        mean, index = (
+            fitted.predictor.mean(rows.exog)[:, None],
+            Points((rows.exog @ fitted.params,)),
+        )
         link_halves = self._curve._limits(index, alpha, calibration=calibration) - mean
         limits = mean + np.hypot(link_halves, self._direction_halves(alpha)) * [-1, 1]
         numbers = np.hstack([mean, limits.clip(0, 1) if fitted.data.binary else limits])

@@ -21,7 +21,9 @@ from isomodels._single_index.inference.clusters import read_groups
 from isomodels._single_index.link_curve import LinkCurve
 from isomodels._single_index.notes import METHODS, NO_LIMIT_LAW, troubles
 from isomodels._single_index.results import SingleIndexResults
+from isomodels._single_index.saving import with_solution
 from isomodels._single_index.solver.problem import IndexProblem
+from isomodels._storage.codec import tree_from_record
 from isomodels._types import Floats, Ints
 from isomodels._warn import warn
 
@@ -278,7 +280,13 @@ class SingleIndexModel(Model):
             raise TypeError("the coefficients don't match the columns")
         strong = tuple(meta.get("strong_columns", ()))
         fitted = IndexFitted(data, options, params, meta["converged"], meta["n_iter"], strong)
-        return SingleIndexResults(self, fitted)
+        if "solution" not in meta:
+            return SingleIndexResults(self, fitted)
+        fitted, draws = with_solution(fitted, tree_from_record(meta["solution"], arrays))
+        results = SingleIndexResults(self, fitted)
+        if draws is not None:
+            results._draws = draws
+        return results
 
 
 def _power_of_two(values: Floats) -> float:

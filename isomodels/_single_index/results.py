@@ -21,7 +21,9 @@ from isomodels._single_index.inference.bootstrap import bootstrap_directions
 from isomodels._single_index.inference.margins import average_gradient
 from isomodels._single_index.link_curve import IndexPrediction, LinkCurve
 from isomodels._single_index.notes import METHODS, NO_LIMIT_LAW, notes
+from isomodels._single_index.saving import outline_tree, read_outline, solution_tree
 from isomodels._storage.archive import Record
+from isomodels._storage.codec import Tree
 from isomodels._warn import warn
 
 
@@ -41,6 +43,10 @@ class SingleIndexResults(IndexTests):
     """
 
     _KIND = "single_index"
+    _STATISTICS = (
+        *("converged", "n_iter", "cov_type", "nobs", "df_model", "df_resid"),
+        *("ssr", "deviance", "scale", "rsquared", "rsquared_adj"),
+    )
 
     def __init__(self, model: Any, fitted: IndexFitted) -> None:
         super().__init__(model, fitted.data.design)
@@ -170,8 +176,8 @@ class SingleIndexResults(IndexTests):
         if which == "linear":
             values = rows.exog @ fitted.params
         else:
-            values = fitted.mean(rows.exog, interpolate=interpolation == "linear")
-            if out_of_bounds != "clip" and (outside := fitted.outside(rows.exog)).size:
+            values = fitted.predictor.mean(rows.exog, interpolate=interpolation == "linear")
+            if out_of_bounds != "clip" and (outside := fitted.predictor.outside(rows.exog)).size:
                 if out_of_bounds == "raise":
                     raise ValueError(
                         f"The index of {outside.size:,} of the rows lies outside the fitted range. "
@@ -251,6 +257,9 @@ class SingleIndexResults(IndexTests):
         >>> "Single-Index" in str(res.summary())
         True
         """
+        return self._summarise(self._summary_content(method), alpha, method, options)
+
+    def _summary_content(self, method: str = "wald") -> Content:
         fitted, chosen = self._fitted, self._fitted.options
         errors = chosen.cov_type or "none"
         if errors == "bootstrap":
@@ -269,8 +278,7 @@ class SingleIndexResults(IndexTests):
             ("R-squared", number(self.rsquared)),
             ("Adj. R-squared", number(self.rsquared_adj)),
         ]
-        content = Content("Monotone Single-Index Results", left, right, notes=notes(fitted, method))
-        return self._summarise(content, alpha, method, options)
+        return Content("Monotone Single-Index Results", left, right, notes=notes(fitted, method))
 
     def _record(self) -> Record:
         fitted = self._fitted
@@ -286,3 +294,20 @@ class SingleIndexResults(IndexTests):
         if (clusters := fitted.data.problem.clusters) is not None:
             arrays["groups"] = clusters.astype(np.int64)
         return meta, arrays
+
+    def _solution(self) -> Tree:
+        # The bootstrap is slow, so only one that has been run is saved.
+        return solution_tree(self._fitted, vars(self).get("_draws"))
+
+    def _outline(self) -> Tree:
+        resamples = self._fitted.options.cov_type == "bootstrap"
+        errors = {"draws": self._draws} if resamples else {"covariance": self._direction_cov}
+        return outline_tree(self._fitted) | errors
+
+    def _read_outline(self, outline: Tree) -> None:
+        self._fitted = read_outline(outline, self._design)
+        self.model._data = self._fitted.data
+        if "draws" in outline:
+            self._draws = outline["draws"]
+        else:
+            self._direction_cov = outline["covariance"]

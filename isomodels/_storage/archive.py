@@ -15,10 +15,10 @@ import numpy as np
 
 from isomodels._storage.replace import PathLike, replacing
 
-__all__ = ["PathLike", "Record", "damaged", "read_record", "write_record"]
+__all__ = ["PathLike", "Record", "damaged", "joined", "read_record", "section", "write_record"]
 
 FORMAT = "isomodels"
-VERSION = 1
+VERSION = 2
 _DOCUMENT = "model.json"
 # What zipfile, json and NumPy raise when the bytes aren't what they expect.
 _READING_ERRORS = (
@@ -36,12 +36,32 @@ _READING_ERRORS = (
 Record = tuple[dict[str, Any], dict[str, Any]]
 
 
+def joined(**sections: Record) -> Record:
+    """Return one record in which each of several has a key, and a folder for its arrays."""
+    arrays = {
+        f"{folder}/{name}": array
+        for folder, (_, own) in sections.items()
+        for name, array in own.items()
+    }
+    return {folder: meta for folder, (meta, _) in sections.items()}, arrays
+
+
+def section(record: Record, folder: str) -> Record:
+    """Return one of the records that `joined` put together."""
+    meta, arrays = record
+    prefix = f"{folder}/"
+    own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+    return meta[folder], own
+
+
 def write_record(path: PathLike, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Write a description and its arrays to a file, which is never left half written."""
     document = {"format": FORMAT, "version": VERSION, "arrays": list(arrays), **meta}
+    # Rows would take long to squeeze hard, and for little gain.
+    effort = 1 if meta.get("data", True) else 9
     with (
         replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=effort) as archive,
     ):
         # Unlike `writestr`, `open` doesn't stamp the time, so one fit always gives the same bytes.
         with archive.open(_DOCUMENT, "w", force_zip64=True) as member:

@@ -106,7 +106,7 @@ def _extension_parts(array: Any) -> Parts:
     if isinstance(dtype, pd.CategoricalDtype):
         return "categorical", array.codes, array.categories, array.ordered
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return "zoned", np.asarray(array.tz_convert(None)), _zone_name(array.tz)
+        return "zoned", np.asarray(array.tz_convert(None)), zone_name(array.tz)
     if _dtype_named(str(dtype)) is None:
         # Such are Arrow's dictionaries, decimals and lists. Their values are kept without it.
         return _object_parts(np.fromiter(array, dtype=object, count=len(array)))
@@ -127,7 +127,7 @@ def _dtype_named(name: str) -> Any:
     return None if isinstance(dtype, np.dtype) else dtype
 
 
-def _zone_name(zone: Any) -> str | float:
+def zone_name(zone: Any) -> str | float:
     """Return a time zone's name, or its fixed offset in seconds."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
@@ -137,6 +137,12 @@ def _zone_name(zone: Any) -> str | float:
     if path := getattr(zone, "_filename", None):
         return "dateutil/" + str(path).rpartition("zoneinfo/")[2]
     raise UnsavableError(f"Cannot save the time zone {zone!r}. Use tz_convert with a named one.")
+
+
+def zone_named(name: str | float) -> Any:
+    """Undo `zone_name`."""
+    zone = name if isinstance(name, str) else dt.timezone(dt.timedelta(seconds=name))
+    return pd.DatetimeIndex([], tz=zone).tz
 
 
 def _build_from_text(type_name: str, text: str) -> Any:
@@ -168,8 +174,7 @@ def _build_objects(labels: list[Any], codes: Any) -> Any:
 
 
 def _build_zoned(utc_times: Any, zone: str | float) -> Any:
-    timezone = zone if isinstance(zone, str) else dt.timezone(dt.timedelta(seconds=zone))
-    return pd.DatetimeIndex(utc_times).tz_localize("UTC").tz_convert(timezone).array
+    return pd.DatetimeIndex(utc_times).tz_localize("UTC").tz_convert(zone_named(zone)).array
 
 
 def _build_masked(filled: Any, missing: Any, dtype_name: str) -> Any:

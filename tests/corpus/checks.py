@@ -189,6 +189,18 @@ def saves_and_loads(trial):
     assert_same(loaded.predict(trial.rows), res.predict(), "loaded predictions")
 
 
+def saves_without_its_rows(trial):
+    res, path = trial.res, trial.folder / "small.isomodel"
+    res.save(path, data=False)
+    loaded = im.load(path)
+    assert loaded.summary().as_text() == res.summary().as_text()
+    assert_same(loaded.predict(trial.rows), res.predict(), "predictions without the rows")
+    table = trial.ask(res.effects) if hasattr(res, "effects") else None
+    if table is not None:
+        # A large basis is rounded in the file.
+        pd.testing.assert_frame_equal(loaded.effects(), table, rtol=1e-3, atol=1e-6)
+
+
 CHECKS = [
     keeps_complete_rows,
     is_optimal,
@@ -202,6 +214,7 @@ CHECKS = [
     gives_margins,
     plots,
     saves_and_loads,
+    saves_without_its_rows,
 ]
 
 

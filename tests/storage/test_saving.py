@@ -9,81 +9,13 @@ import sys
 import warnings
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
-from designs import FAMILIES, simulated
 from statsmodels.tools.sm_exceptions import EstimationWarning
+from storage.cases import CASES, assert_same, sample
 
 import isomodels as im
 
 B = {"z": [1, 1, 2, 2, 3, 3, 4, 4], "x": [0, 1, 0, 2, 1, 3, 0, 1], "y": [1, 4, 5, 8, 3, 8, 7, 10]}
-PLAIN = "y ~ x1 + x2 + iso(w)"
-SHAPES = [
-    "iso(w, increasing='auto') + iso(v, increasing=False)",
-    "iso(g, order=['b', 'a', 'c'])",
-    "iso(g, order=[('a', 'b'), ('a', 'c')])",
-    "iso(w, v, increasing=[True, False])",
-    "iso(w, by=g)",
-    "iso(w, peak=0.3)",
-    "convex(w) + concave(v, increasing=True)",
-    "iso(w, smooth=True, df=5) + convex(v, smooth=True)",
-    "iso(day) + iso(grade)",
-    "C(g) + bs(v, df=4) + iso(np.exp(w)) - 1",
-]
-ERRORS = {
-    **{kind: (kind,) for kind in ("HC0", "HC1", "HC2", "HC3", "smooth")},
-    "cluster": ("cluster", {"groups": "firm", "use_correction": False}),
-    "two-way": ("cluster", {"groups": ["firm", "year"], "df_correction": False}),
-    "HAC": ("HAC", {"maxlags": 3, "use_t": True}),
-}
-
-
-def sample(family="gaussian"):
-    data = simulated(n=70, family=family)
-    data.loc[5, "x1"] = np.nan
-    data["day"] = pd.Timestamp("2021-03-01", tz="Europe/Oslo") + pd.to_timedelta(data.firm, "D")
-    data["grade"] = pd.cut(data.w, 3, labels=["low", "mid", "high"])
-    return data.set_axis([f"row {place}" for place in data.index])
-
-
-def additive(formula=PLAIN, *errors, family="gaussian", model=(), **fit):
-    return lambda: im.isoreg(formula, sample(family), family=family, **dict(model)).fit(
-        *errors, **fit
-    )
-
-
-def index(family="gaussian", model=(), **fit):
-    return lambda: im.single_index("y ~ x1 + x2 + w", sample(family), **dict(model)).fit(**fit)
-
-
-def from_arrays():
-    data = sample()
-    return im.IsoModel(
-        data.y, data[["x1", "x2"]], iso=data[["w", "v"]], increasing=[True, False]
-    ).fit()
-
-
-CASES = {
-    **{f"{f} {link}": additive(family=f, model={"link": link}) for f, link in FAMILIES},
-    **{shape: additive(f"y ~ x1 + x2 + {shape}") for shape in SHAPES},
-    **{name: additive(PLAIN, *errors) for name, errors in ERRORS.items()},
-    "debiased": additive(debias=True),
-    "debiased logit": additive(PLAIN, "HC1", family="binomial", debias=True),
-    "loose tolerance": additive(family="poisson", tol=1e-2, maxiter=50),
-    "weights": additive(model={"weights": "precision", "freq_weights": "times"}),
-    "zero weights": additive(PLAIN, *ERRORS["cluster"], model={"weights": "year"}),
-    "subset": additive(model={"subset": np.arange(70) % 5 > 0}),
-    "exposure": additive(family="poisson", model={"exposure": "precision", "offset": "v"}),
-    "trials": additive("I(y * times) + times ~ x1 + x2 + iso(w)", family="binomial"),
-    "no shape": additive("y ~ x1 + x2"),
-    "arrays": from_arrays,
-    "index": index(n_boot=9, seed=3),
-    "index efficient": index(method="efficient", debias=True, cov_type="sandwich"),
-    "index ls": index(method="ls"),
-    "index falling": index(model={"increasing": False, "weights": "year"}, cov_type="sandwich"),
-    "index binary": index("binomial", cov_type="sandwich"),
-}
 
 
 def behaviour(res):
@@ -96,9 +28,10 @@ def behaviour(res):
         "fitted": lambda: res.fittedvalues,
         "predict": lambda: res.predict(new, interpolation="linear"),
         "intervals": lambda: res.get_prediction(new[:1]).summary_frame(),
-        "el": lambda: res.el_test("x1 = 0").pvalue,
     }
-    if isinstance(res.model, im.IsoModel):
+    if hasattr(res, "el_test"):
+        calls["el"] = lambda: res.el_test("x1 = 0").pvalue
+    if hasattr(res, "terms"):
         calls["lr"] = lambda: res.lr_test("x1 = 0.2").pvalue
         for name, curve in res.terms.items():
             calls[name] = curve.to_frame
@@ -114,19 +47,6 @@ def behaviour(res):
         except ValueError as refusal:
             seen[name] = f"Refused: {refusal}"
     return seen
-
-
-def assert_same(seen, expected):
-    """Allow for rounding only: a copy of an array may be summed in another order."""
-    assert seen.keys() == expected.keys()
-    for name, value in expected.items():
-        if isinstance(value, pd.Series | pd.DataFrame):
-            frames = pd.DataFrame(seen[name]), pd.DataFrame(value)
-            pd.testing.assert_frame_equal(*frames, rtol=1e-10, atol=1e-12, obj=name)
-        elif isinstance(value, str):
-            assert seen[name] == value
-        else:
-            assert seen[name] == pytest.approx(value, rel=1e-10), name
 
 
 @pytest.fixture(scope="module")

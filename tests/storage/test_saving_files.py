@@ -41,7 +41,7 @@ def test_the_file_is_json_and_plain_arrays_of_the_columns_in_use(res, path):
     with zipfile.ZipFile(path) as archive:
         meta = json.loads(archive.read("model.json"), parse_constant=pytest.fail)
         assert archive.namelist() == ["model.json", *(f"{name}.npy" for name in meta["arrays"])]
-    assert (meta["format"], meta["version"], meta["kind"]) == ("isomodels", 1, "isoreg")
+    assert (meta["format"], meta["version"], meta["kind"]) == ("isomodels", 2, "isoreg")
     assert set(meta["design"]["columns"]) == {"y", "x1", "g", "w"}
     with np.load(path, allow_pickle=False) as arrays:
         assert all(arrays[name].dtype.kind in "biuf" for name in meta["arrays"])
@@ -93,6 +93,11 @@ def test_any_cut_or_changed_byte_is_found_or_does_no_harm(path):
         lambda meta, arrays: meta["fit"]["errors"].update(other=1),
         lambda meta, arrays: arrays.pop("design/array0"),
         lambda meta, arrays: arrays.pop("fit/params"),
+        lambda meta, arrays: meta.pop("data"),
+        lambda meta, arrays: meta.update(data=False),
+        lambda meta, arrays: meta["fit"].pop("solution"),
+        lambda meta, arrays: arrays.pop("fit/solution/optimum/curves/0/coef"),
+        lambda meta, arrays: arrays.update({"fit/solution/optimum/linear_predictor": np.ones(3)}),
     ],
 )
 def test_a_sound_archive_with_a_part_missing_or_wrong(path, change):
@@ -111,8 +116,8 @@ def test_a_pickled_array_is_not_unpickled(path):
 
 
 def test_a_newer_version(path):
-    rewrite(path, lambda meta, arrays: meta.update(version=2, design=None, arrays=None))
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade isomodels"):
+    rewrite(path, lambda meta, arrays: meta.update(version=3, design=None, arrays=None))
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade isomodels"):
         im.load(path)
 
 

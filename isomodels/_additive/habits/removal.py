@@ -3,59 +3,35 @@
 from __future__ import annotations
 
 import copy
-import inspect
 from typing import Any
 
 from isomodels._additive.habits.goodness import GoodnessOfFit
 from isomodels._bands.bands import Bands
 from isomodels._regression.fitted import Fitted
+from isomodels._remains import Remains
 
 # The statistics that are worked out from the rows on first use, and then remembered.
 _REMEMBERED = ("llf", "rsquared", "null_deviance")
-
-
-class _Remains:
-    """Stands in for an object, with its methods and only some of its attributes.
-
-    To ask for any other attribute is to need the rows. So whatever can do without them goes on
-    working, and everything else stops with one message.
-    """
-
-    def __init__(self, original: Any, names: str, **replacements: Any) -> None:
-        self._original_class = type(original)
-        vars(self).update({name: getattr(original, name) for name in names.split()})
-        vars(self).update(replacements)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        method = inspect.getattr_static(self._original_class, name, None)
-        if inspect.isfunction(method):
-            return method.__get__(self)
-        raise ValueError(
-            "This needs the fitted rows, which remove_data() has dropped. The coefficients, their "
-            "Wald tests and predict(data) are still there. For the rest, fit the model again."
-        )
 
 
 def _without_rows(fitted: Fitted) -> Any:
     """Return what the coefficients, the fit statistics and new predictions need of a fit."""
     estimate = fitted.estimate
     cones = tuple(curve.nodes for curve in estimate.predictor.curves)
-    problem = _Remains(estimate.fit.problem, "family", cones=cones)
+    problem = Remains.of(estimate.fit.problem, "family", cones=cones)
     parts = {
-        "fit": _Remains(estimate.fit, "converged n_iter kkt_violation deviance", problem=problem),
-        "reported": _Remains(estimate.reported, "n_obs n_constant rank df_resid scale pearson"),
-        "errors": _Remains(estimate.errors, "kind why_zero why_negative"),
+        "fit": Remains.of(estimate.fit, "converged n_iter kkt_violation deviance", problem=problem),
+        "reported": Remains.of(estimate.reported, "n_obs n_constant rank df_resid scale pearson"),
+        "errors": Remains.of(estimate.errors, "kind why_zero why_negative"),
     }
-    return _Remains(
+    return Remains.of(
         fitted,
         "coordinates dispersion",
-        design=_Remains(
+        design=Remains.of(
             fitted.design, "formula family endog_name exog_names linear_terms terms spec"
         ),
-        estimate=_Remains(estimate, "coef cov df predictor", **parts),
-        sample=_Remains(fitted.sample, "family"),
+        estimate=Remains.of(estimate, "coef cov df predictor", **parts),
+        sample=Remains.of(fitted.sample, "family"),
     )
 
 
@@ -81,13 +57,13 @@ class DataRemoval(GoodnessOfFit):
         >>> res.predict({"w": [25]}).round(6).tolist()
         [2.5]
         """
-        if isinstance(self._fitted, _Remains):
+        if isinstance(self._fitted, Remains):
             return
         kept = {name: getattr(self, name) for name in _REMEMBERED}
         fitted, model = _without_rows(self._fitted), copy.copy(self.model)
         # Whatever else the model holds comes from the rows.
-        model.__dict__ = dict.fromkeys(vars(model), _Remains(None, "")) | {"_design": fitted.design}
-        supports = [_Remains(support, "spec settled") for support in self._bands.supports]
-        bands = _Remains(self._bands, "", estimate=fitted.estimate, supports=supports)
+        model.__dict__ = dict.fromkeys(vars(model), Remains()) | {"_design": fitted.design}
+        supports = [Remains.of(support, "spec settled") for support in self._bands.supports]
+        bands = Remains.of(self._bands, "", estimate=fitted.estimate, supports=supports)
         kept |= {"model": model, "_design": fitted.design, "_fitted": fitted, "_bands": bands}
         self.__dict__ = kept

@@ -43,9 +43,10 @@ class Thinness:
     overlaps: tuple[Floats, ...]
     # The covariance under equal variances.
     independent: Floats
-    # For each set of clusters, what a unit variance of their shared errors adds to that, and an
-    # estimate of this variance, which is NaN where the basis absorbs the clusters.
-    shared: tuple[tuple[Floats, float], ...]
+    # For each set of clusters, what a unit variance of their shared errors adds to that; an
+    # estimate of this variance, which is NaN where the basis absorbs the clusters; and the ratio
+    # to `independent` below which an addition is rounding.
+    shared: tuple[tuple[Floats, float, float], ...]
 
     def effective_units(self, combinations: Floats) -> Floats:
         """Return (sum of s)^2 / (sum of s^2), where s is each unit's part in a variance."""
@@ -57,10 +58,10 @@ class Thinness:
     def working_variance(self, combinations: Floats) -> Floats:
         """Return the variance if the rows of a cluster are all equally correlated."""
         variance = independent = _quadratic(combinations, self.independent)
-        for unit_cov, size in self.shared:
+        for unit_cov, size, least in self.shared:
             added = _quadratic(combinations, unit_cov)
             # A comparison within the clusters doesn't feel their shared errors, known or not.
-            is_felt = added > 1e-9 * independent * unit_cov.trace() / self.independent.trace()
+            is_felt = added > least * independent
             variance = variance + np.where(is_felt, added * size, 0.0)
         return variance
 
@@ -120,7 +121,7 @@ class Variances:
 def _shared_errors(
     fit: Unconstrained, columns: sparse.csr_array, codes: Ints
 ) -> tuple[Floats, float]:
-    """Return one entry of `Thinness.shared`, by the method of moments."""
+    """Return the covariance and the variance in `Thinness.shared`, by the method of moments."""
     scores = fit.scores
     clusters = Blocks(codes, count_clusters(codes))
     weight, totals = sum_onto(clusters, scores.weight), sum_onto(clusters, scores.values)
@@ -148,15 +149,17 @@ def _thinness(fit: Unconstrained, matrix: HatMatrix, errors: Errors) -> Thinness
         to_weights[:, block] -= level[:, None]
         to_weights[:, 0] += level
     squared, overlaps, shared = HatMatrix(matrix.x, matrix.hats, squared=True), [], []
+    independent = scores.scale * fit.inverse
     for codes in errors.groups:
         parts = _weighted_cluster_sums(squared.as_sparse(), scores.weight, codes)
         overlaps.append(product(parts, parts))
-        shared.append(_shared_errors(fit, matrix.as_sparse(), codes))
+        unit_cov, size = _shared_errors(fit, matrix.as_sparse(), codes)
+        shared.append((unit_cov, size, 1e-9 * unit_cov.trace() / independent.trace()))
     if not errors.groups:
         overlaps.append(squared.gram(scores.weight**2 / scores.counts))
     to_shares = ratio(np.ones(len(squares)), squares)
     shares = tuple(overlap * np.outer(to_shares, to_shares) for overlap in overlaps)
-    return Thinness(to_weights, squares, shares, scores.scale * fit.inverse, tuple(shared))
+    return Thinness(to_weights, squares, shares, independent, tuple(shared))
 
 
 def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) -> Variances:

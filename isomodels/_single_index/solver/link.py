@@ -50,22 +50,29 @@ class Link:
         return unsorted
 
 
-def fit_link(sample: Sample, direction: Floats) -> Link:
-    """Regress y isotonically on the index of a direction."""
+def fit_link(sample: Sample, direction: Floats, blocks: tuple[Ints, Floats] | None = None) -> Link:
+    """Regress y isotonically on the index of a direction.
+
+    `blocks` holds the answer's edges and levels, where they are known already.
+    """
     index = sample.x @ direction
     order = index.argsort()
     index, y, weights = index[order], sample.y[order], sample.weight[order]
     apart = index[1:] - index[:-1] > TIE
-    if apart.all():
+    tie_edges = None
+    if not apart.all():
+        tie_edges = np.concatenate(([0], apart.nonzero()[0] + 1, [len(y)]))
+        index = index[tie_edges[:-1]].repeat(np.diff(tie_edges))
+    if blocks is not None:
+        edges, fitted = blocks[0], blocks[1].repeat(np.diff(blocks[0]))
+    elif tie_edges is None:
         fitted, edges = isotonic_fit(y, weights)
     else:
         # Each run of tied rows is fitted as one row, at its mean and with its total weight.
-        tie_edges = np.concatenate(([0], apart.nonzero()[0] + 1, [len(y)]))
-        starts, sizes = tie_edges[:-1], tie_edges[1:] - tie_edges[:-1]
+        starts = tie_edges[:-1]
         totals = np.add.reduceat(weights, starts)
-        means = np.add.reduceat(weights * y, starts) / totals
-        fitted, edges = isotonic_fit(means, totals)
-        index, fitted, edges = index[starts].repeat(sizes), fitted.repeat(sizes), tie_edges[edges]
+        fitted, edges = isotonic_fit(np.add.reduceat(weights * y, starts) / totals, totals)
+        fitted, edges = fitted.repeat(np.diff(tie_edges)), tie_edges[edges]
     return Link(direction, order, index, weights, y - fitted, edges, fitted[edges[:-1]])
 
 
