@@ -41,6 +41,7 @@ def draw(rng: np.random.Generator, design: str, curve: str, n: int) -> pd.DataFr
         u = (np.floor(20 * u) + 0.5) / 20
     x, h = 0.6 * normal + 0.8 * rng.standard_normal(n), CURVES[curve](u)
     eta, spread = x / 2 + h, NOISE * (0.4 + 1.2 * u if design == "unequal variances" else 1)
+    spread = 4 * spread if design == "noisy" else spread
     y, variance = eta + spread * rng.standard_normal(n), spread**2
     if design.startswith("clusters"):
         y += NOISE / 2 * rng.standard_normal(N_CLUSTERS)[cluster]
@@ -113,7 +114,9 @@ def least_squares(study: Study) -> None:
     """Coverage of 95% contrasts and simultaneous bands, and their median widths."""
     cases = [("even", curve) for curve in ("flat", "rising", "kinked", "S-shaped", "steep")]
     cases += [("skewed", "log"), ("tied", "S-shaped")]
-    _coverage(study, [(*case, n) for case in cases for n in (100, 400, 2000)])
+    cells = [(*case, n) for case in cases for n in (100, 400, 2000)]
+    noisy = [("noisy", curve, n) for curve in ("kinked", "steep") for n in (400, 2000)]
+    _coverage(study, cells + noisy)
 
 
 def other_errors(study: Study) -> None:

@@ -151,3 +151,13 @@ def test_two_very_close_points_are_not_shown_to_differ():
     assert (close.lower == 0).all()
     assert (close.pvalue > 0.05).all()
     assert (curve.contrast(starts[:-3], starts[3:]).lower > 0).all()
+
+
+def test_a_weak_curve_in_a_large_sample_gets_an_interval_near_that_of_a_line():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"w": rng.random(5000)})
+    data["y"] = data.w + 4 * rng.normal(size=len(data))
+    row = im.isoreg("y ~ iso(w)", data).fit().effects().iloc[0]
+    line = smf.ols("y ~ w", data).fit().bse["w"] * (row.end - row.start)
+    # Halfway between seven knots the ratio is about 1.6. With 26 knots it would be 3 to 5.
+    assert (row.upper - row.lower) / (2 * 1.96 * line) < 2.5

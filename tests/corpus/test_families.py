@@ -70,6 +70,17 @@ COUNTS = [
         f"Claims ~ C(District) + Age + iso(Group, order={ENGINES})",
         POISSON | {"exposure": "Holders"},
     ),
+    Entry(
+        "causaldata/nhefs_complete",
+        "death ~ sex + race + qsmk + iso(age) + iso(smokeyrs) + iso(school, increasing=False)",
+        {"family": "binomial"},
+        notes=("fitted at an end",),
+    ),
+    Entry(
+        "carData/Wells",
+        "I(switch == 'yes') ~ education + iso(arsenic) + iso(distance, increasing=False)",
+        {"family": "binomial"},
+    ),
     Entry("boot/breslow", "y ~ smoke + iso(age)", POISSON | {"exposure": "n"}),
     Entry(
         "MASS/epil",

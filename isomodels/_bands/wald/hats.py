@@ -28,7 +28,7 @@ class Hats:
     support: Support
     # The numbers of the observed values that are knots, in order.
     knots: Ints
-    # The knots that were chosen without looking at the response.
+    # The knots whose places depend on the variable alone, unlike those that split a steep rise.
     fixed: Mask
     # The observations at each observed value.
     observations: Floats
@@ -99,11 +99,12 @@ def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
         if support.has_levels or takes_dummies(evidence):
             coarse = fine = np.arange(run.stop - run.start)
         else:
-            coarse = quantile_knots(evidence)
+            curve = partial(heights, run.start)
+            coarse = quantile_knots(evidence, curve)
             if support.spec.peak is not None:
                 before_peak = np.count_nonzero(support.values[run] <= support.spec.peak)
                 coarse = np.union1d(coarse, [max(before_peak - 1, 0)])
-            fine = split_steep_intervals(coarse, evidence, partial(heights, run.start))
+            fine = split_steep_intervals(coarse, evidence, curve)
         fixed.append(run.start + coarse)
         every.append(run.start + fine)
     knots = np.concatenate(every)

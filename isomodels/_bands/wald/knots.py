@@ -19,6 +19,13 @@ _CLUSTERS_PER_KNOT = 5
 # standard errors of its own mean.
 _STEEP_RATIO, _STEEP_ERRORS = 2.0, 6.0
 _ROUNDS_OF_SPLITTING = 3
+# The rule for the number of knots suits a line that rises by this many times the noise.
+_USUAL_SLOPE = 4.0
+# However weak a curve is, it gets the knots for this many rows, if there are that many.
+_LEAST_ROWS = 100.0
+
+# Gives the shape fit at some of the observed values.
+Heights = Callable[[Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -60,11 +67,39 @@ def _at_quantiles(observations: Floats, shares: Floats) -> Ints:
     return np.asarray(running.searchsorted(nudged * running[-1]).clip(0, len(running) - 1))
 
 
-def quantile_knots(evidence: Evidence) -> Ints:
+def _rises(curve: Heights, knots: Ints) -> Floats:
+    """Return how far the shape fit moves between neighbouring knots; 0 beside an infinite end."""
+    with np.errstate(invalid="ignore"):
+        steps = np.abs(np.diff(curve(knots)))
+    return np.where(np.isfinite(steps), steps, 0.0)
+
+
+def _count_for_strength(evidence: Evidence, curve: Heights) -> int:
+    """Return the number of equally spaced knots, which is smaller for a weak curve.
+
+    Let R be the curve's greatest slope against the quantiles of its variable. With K knots, a
+    broken line misses the curve by up to R / K, and its standard error is about
+    sqrt(K / information). A count that goes as (R^2 * information)^(1/3) keeps the two in the same
+    ratio, and more knots than that would only widen the intervals.
+    """
+    n_rows = float(evidence.observations.sum()) * evidence.worth
+    if n_rows < _LEAST_ROWS:
+        return _n_knots(n_rows)
+    # The slope is taken over each sixth of the rows, but not at the ends, where steps overshoot.
+    grid = _at_quantiles(evidence.observations, np.arange(2, 23) / 24)
+    steepest = 6 * np.convolve(_rises(curve, grid), np.ones(4), "valid").max()
+    rows_needed = evidence.information.sum() * (steepest / _USUAL_SLOPE) ** 2
+    count = _n_knots(float(np.clip(rows_needed, _LEAST_ROWS, n_rows)))
+    # A broken line is most precise halfway between knots. With 7, 11, 15, ... knots, that is where
+    # the quartiles lie, which `effects` compares by default.
+    return 4 * ((count - 1) // 4) + 3
+
+
+def quantile_knots(evidence: Evidence, curve: Heights) -> Ints:
     """Return knots at equally spaced quantiles, with more in the tails and beside heaps."""
     observations = evidence.observations
     n_obs = float(observations.sum())
-    count = _n_knots(n_obs * evidence.worth)
+    count = _count_for_strength(evidence, curve)
     if evidence.clusters is not None:
         count = max(min(count, int(evidence.clusters.sum()) // _CLUSTERS_PER_KNOT), _n_knots(0))
     shares = np.linspace(0, 1, count).tolist()
@@ -78,17 +113,12 @@ def quantile_knots(evidence: Evidence) -> Ints:
     return np.union1d(_at_quantiles(observations, np.array(shares)), beside_heaps)
 
 
-def split_steep_intervals(knots: Ints, evidence: Evidence, curve: Callable[[Ints], Floats]) -> Ints:
+def split_steep_intervals(knots: Ints, evidence: Evidence, curve: Heights) -> Ints:
     """Halve the intervals over which the shape fit is steep.
 
     A broken line flattens a rise that is sharper than its knots can follow, and intervals across
-    that rise would then miss. `curve` gives the shape fit at some of the observed values.
+    that rise would then miss.
     """
-
-    def rises(at: Ints) -> Floats:
-        with np.errstate(invalid="ignore"):
-            steps = np.abs(np.diff(curve(at)))
-        return np.where(np.isfinite(steps), steps, 0.0)
 
     def up_to_middles(amounts: Floats) -> Floats:
         return np.asarray(amounts.cumsum() - amounts / 2)
@@ -96,11 +126,11 @@ def split_steep_intervals(knots: Ints, evidence: Evidence, curve: Callable[[Ints
     if len(knots) < 4:
         return knots
     # The outermost intervals are left out, since a step function overshoots there.
-    usual_rise = rises(knots)[1:-1].sum() / (len(knots) - 1)
+    usual_rise = _rises(curve, knots)[1:-1].sum() / (len(knots) - 1)
     observations, information = map(up_to_middles, (evidence.observations, evidence.information))
     pieces = evidence.independent_pieces() / evidence.observations.sum()
     for round_ in range(_ROUNDS_OF_SPLITTING):
-        rise = rises(knots)
+        rise = _rises(curve, knots)
         steep = rise > _STEEP_RATIO * usual_rise * (1 + 1e-6)
         steep &= rise * np.sqrt(np.diff(information[knots]).clip(0)) > _STEEP_ERRORS
         if not round_:

@@ -26,7 +26,7 @@ _N_DIRECTIONS = 2000
 
 
 def _trial_coefficients(hats: Hats) -> Floats:
-    """Return the trial curves at the knots. They bend only at knots that ignore the response."""
+    """Return the trial curves at the knots. They bend only at the fixed knots."""
     support, parts = hats.support, []
     for numbers, run in zip(support.runs.values(), hats.runs, strict=True):
         observations, knots, fixed = hats.observations[numbers], hats.knots[run], hats.fixed[run]
