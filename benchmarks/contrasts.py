@@ -122,6 +122,7 @@ def least_squares(study: Study) -> None:
 def other_errors(study: Study) -> None:
     """Coverage and widths in other families, and under other covariances."""
     cells = [(design, "S-shaped", n) for design in FAMILIES for n in (100, 400, 2000)]
+    cells += [("logit", "steep", 400)]
     cells += [("unequal variances", "rising", n) for n in (100, 400)]
     cells += [
         (f"clusters, w {how}", "rising", n) for how in ("within", "between") for n in (400, 2000)
