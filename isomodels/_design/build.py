@@ -24,6 +24,7 @@ from isomodels._formula.scope import gather, with_attributes
 from isomodels._formula.syntax import Formula
 from isomodels._formula.values import Value, value_of
 from isomodels._frames.table import Table
+from isomodels._linalg.memory import keep_freed_memory
 from isomodels._options import check_choice
 from isomodels._types import Floats, Ints, Mask
 from isomodels._warn import warn
@@ -49,6 +50,7 @@ def build_design(
     With `absorb_intercept`, another part of the model carries the level. There is then no constant
     column, and dummies are coded as they are beside one.
     """
+    keep_freed_memory()
     table = Table(data)
     # Only the "." operator needs to know the other columns.
     columns = table.names if isinstance(formula, str) and "." in formula else []

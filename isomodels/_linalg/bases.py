@@ -19,6 +19,11 @@ class Blocks:
     size: int
 
 
+@dataclass(frozen=True)
+class Permutation(Blocks):
+    """Blocks that have one row each, so that a sum onto them has nothing to add."""
+
+
 Basis: TypeAlias = Blocks | sparse.csr_array
 
 
@@ -36,6 +41,10 @@ def expand(basis: Basis, coef: Floats) -> Floats:
 
 def sum_onto(basis: Basis, values: Floats) -> Floats:
     """Sum one value for each row onto the columns, which is basis.T @ values."""
+    if isinstance(basis, Permutation):
+        sums = np.empty(basis.size)
+        sums[basis.labels] = values
+        return sums
     if isinstance(basis, Blocks):
         return np.bincount(basis.labels, values, basis.size).astype(float, copy=False)
     return np.asarray(basis.T @ values)

@@ -14,15 +14,20 @@ def _sort(values: Numbers) -> tuple[Ints, Numbers]:
     if len(values) < 2000:
         order = values.argsort()
         return order, values.take(order)
-    # A radix sort on a 16-bit key leaves little for the merge sort, which gains from that. The key
-    # only saves time: the result is right even if it overflows.
+    # Sorting numbers is several times quicker than sorting indices, so each value's index rides in
+    # the last bits of a key. The key only saves time: the merge sort mends what it gets wrong.
     with np.errstate(all="ignore"):
-        key = np.subtract(values, values.min(), dtype=float)
-        key *= 65535 / key.max()
-        rough = key.astype(np.uint16).argsort(kind="stable")
-    nearly = values.take(rough)
-    fine = nearly.argsort(kind="stable")
-    return rough.take(fine), nearly.take(fine)
+        order = np.subtract(values, values.min(), dtype=float).view(np.int64)
+    index_bits = (1 << len(values).bit_length()) - 1
+    order &= ~index_bits
+    order |= np.arange(len(values))
+    order.sort()
+    order &= index_bits
+    ordered = values.take(order)
+    if not (ordered[1:] >= ordered[:-1]).all():
+        fine = ordered.argsort(kind="stable")
+        order, ordered = order.take(fine), ordered.take(fine)
+    return order.astype(np.intp, copy=False), ordered
 
 
 def distinct(values: Numbers) -> tuple[Numbers, Ints]:

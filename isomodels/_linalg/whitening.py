@@ -66,16 +66,22 @@ def converted(coef: Floats, old: Floats, new: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(new / sizes, old / sizes @ coef, rcond=1e-15)[0], dtype=float)
 
 
-def _factor(centred: Floats, share: Floats) -> tuple[Floats, Floats]:
-    """Return the columns' spreads, and their correlations; constant columns get zeros."""
+def _factor(exog: Floats, first: Floats, mean: Floats, share: Floats) -> tuple[Floats, Floats]:
+    """Return the spreads and correlations of `exog - first - mean`; constant columns get zeros."""
+    gram = np.zeros((len(mean), len(mean)))
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        gram = cross(centred, share, centred)
+        for rows in row_chunks(*exog.shape):
+            centred = exog[rows] - first
+            centred -= mean
+            gram += cross(centred, share[rows], centred)
     scale = np.ones(len(gram))
     extreme = ~((gram.diagonal() > 1e-200) & (gram.diagonal() < 1e200))
     for column in extreme.nonzero()[0]:
-        scale[column] = np.abs(centred[:, column]).max() or 1.0
+        ends = np.array([exog[:, column].min(), exog[:, column].max()])
+        scale[column] = np.abs(ends - first[column] - mean[column]).max() or 1.0
     if (scale != 1).any():
-        gram = cross(centred / scale, share, centred / scale)
+        scaled = (exog - first - mean) / scale
+        gram = cross(scaled, share, scaled)
     lengths = np.sqrt(gram.diagonal())
     safe = np.where(lengths > 0, lengths, 1.0)
     return lengths * scale, gram / np.outer(safe, safe)
@@ -96,20 +102,18 @@ def find_coordinates(exog: Floats, weight: Floats, *, free_level: bool) -> Coord
 def _choose(exog: Floats, share: Floats, *, centre: bool, free_level: bool) -> Coordinates:
     size = exog.shape[1]
     # Measuring from the first row makes a constant column exactly zero.
-    origin = exog[0] * centre
-    centred = exog - origin
-    if centre:
-        mean = share @ centred
-        centred -= mean
-        origin = origin + mean
-    spreads, correlations = _factor(centred, share)
+    first, mean = exog[0] * centre, np.zeros(size)
+    for rows in row_chunks(*exog.shape) if centre else ():
+        mean += share[rows] @ (exog[rows] - first)
+    origin = first + mean
+    spreads, correlations = _factor(exog, first, mean, share)
     varying = (spreads > 0).nonzero()[0]
     correlations = correlations[np.ix_(varying, varying)]
     null = np.eye(size)[:, spreads == 0]
     if np.linalg.eigvalsh(correlations).min(initial=1) > 1e-8:
         root = np.linalg.cholesky(correlations).T
     else:
-        root, vanishing = _triangle(centred[:, varying] / spreads[varying], share)
+        root, vanishing = _triangle((exog - first - mean)[:, varying] / spreads[varying], share)
         embedded = np.zeros((size, vanishing.shape[1]))
         embedded[varying] = (
             np.where(np.abs(vanishing) > 1e-9, vanishing, 0) / spreads[varying, None]

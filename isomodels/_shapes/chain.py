@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isomodels._linalg.bases import Basis, Blocks, ratio
+from isomodels._linalg.bases import Basis, Blocks, Permutation, ratio
 from isomodels._linalg.ordering import count_up_to, difference, distinct
 from isomodels._shapes.base import Cone, Range, Stretch
 from isomodels._shapes.pava import pava
@@ -88,7 +88,8 @@ class Chain(Cone[Steps]):
         """Return the cone for the given values of the variable."""
         levels, codes = distinct(values)
         top = len(levels) - 1 if increasing else 0
-        chain = cls(levels, Blocks(codes, len(levels)), top, rises=increasing)
+        rows = (Permutation if len(levels) == len(codes) else Blocks)(codes, len(levels))
+        chain = cls(levels, rows, top, rises=increasing)
         if peak is None:
             return chain
         # Among integer levels a whole peak stays an integer, so that none past 2**53 are merged.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isomodels._families.base import Family
-from isomodels._linalg.bases import Basis, expand, sum_onto
+from isomodels._linalg.bases import Basis, Permutation, expand, sum_onto
 from isomodels._linalg.span import Span
 from isomodels._linalg.within import Levels
 from isomodels._shapes.base import Face
@@ -114,7 +114,13 @@ class Problem:
 
     def at_nodes(self, values: Floats, sign: int) -> list[Floats]:
         """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors."""
-        by_term = [sum_onto(cone.rows, values) for cone in self.cones]
+        are_equal = sign > 0 and values[0] == values[-1] and values.min() == values.max()
+        by_term = [
+            values.copy()
+            if are_equal and isinstance(cone.rows, Permutation)
+            else sum_onto(cone.rows, values)
+            for cone in self.cones
+        ]
         if self.anchors is None:
             return by_term
         total = sign * values.sum()
@@ -233,12 +239,9 @@ class Fit:
         problem, weight = self.problem, self.centring_weight
         states = (self.state, *self.recessions)
         coef, curves = np.sum([state.coef for state in states], axis=0), []
-        for term_index, cone in enumerate(problem.cones):
+        for term_index, mass in enumerate(replace(problem, anchors=None).at_nodes(weight, 1)):
             faces = [state.faces[term_index] for state in states]
-            effect = np.zeros(len(weight))
-            for face in faces:
-                face.add_to(effect, cone.rows)
-            mean = weight @ effect / weight.sum()
+            mean = sum(face.collect(mass) @ face.coef for face in faces) / weight.sum()
             values = faces[0].values() - mean
             for face in faces[1:]:
                 values += face.values()
