@@ -39,6 +39,7 @@ nav:
       - input.md
       - glossary.md
       - api.md
+      - file-format.md
       - limits.md
       - coverage.md
       - speed.md

@@ -78,6 +78,8 @@ def load(path: PathLike, *, eval_env: int | Mapping[str, Any] = 0) -> Any:
     """
     context = capture_context(eval_env)
     record = read_record(path)
+    if (kind := str(record[0].get("kind"))) not in _KINDS:
+        raise damaged(path, f"its kind is {kind!r:.40}; if a newer isomodels saved it, upgrade")
     try:
         with_rows = record[0]["version"] == 1 or record[0]["data"]
         return _with_rows(record, context) if with_rows else _without_rows(record, context)
