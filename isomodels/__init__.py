@@ -11,6 +11,7 @@ Examples
 
 from isomodels import datasets, distributions
 from isomodels._additive.model import IsoModel, isoreg
+from isomodels._cox.model import cox
 from isomodels._load import load
 from isomodels._ordinal.model import ordinal
 from isomodels._single_index.model import SingleIndexModel, single_index
@@ -18,6 +19,7 @@ from isomodels._single_index.model import SingleIndexModel, single_index
 __all__ = [
     "IsoModel",
     "SingleIndexModel",
+    "cox",
     "datasets",
     "distributions",
     "isoreg",

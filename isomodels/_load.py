@@ -9,6 +9,8 @@ import numpy as np
 
 from isomodels._additive.model import IsoModel
 from isomodels._additive.results import IsoResults
+from isomodels._cox.model import CoxModel
+from isomodels._cox.results import CoxResults
 from isomodels._design.record import clusters_on_kept_rows, design_from_record
 from isomodels._design.without_rows import outline_from_record
 from isomodels._errors import readable_errors
@@ -28,6 +30,7 @@ from isomodels._warn import warn
 
 _MODELS: list[tuple[type[Model], type[Results]]] = [
     (IsoModel, IsoResults),
+    (CoxModel, CoxResults),
     (OrdinalModel, OrdinalResults),
     (SingleIndexModel, SingleIndexResults),
 ]

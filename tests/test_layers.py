@@ -39,6 +39,7 @@ SHARED = [
 ]
 MODELS = [
     "_additive",
+    "_cox",
     "_ordinal",
     "_single_index",
 ]

@@ -19,6 +19,7 @@ def members():
     res = im.isoreg("mpg ~ weight + iso(year)", cars).fit()
     index = im.single_index("mpg ~ weight + year", cars).fit(cov_type="sandwich")
     ordinal = im.ordinal("cylinders ~ year + iso(weight)", cars).fit(shrink=True)
+    cox = im.cox("mpg ~ weight + iso(year, increasing=False)", cars).fit()
     owners = {
         "im": im,
         "im.datasets": im.datasets,
@@ -40,6 +41,9 @@ def members():
         "index_results": index,
         "link_function": index.link_function,
         "index_prediction": index.get_prediction(cars[:1]),
+        "CoxModel": cox.model,
+        "cox_results": cox,
+        "cox_prediction": cox.get_prediction(cars[:1]),
         "OrdinalModel": ordinal.model,
         "ordinal_results": ordinal,
         "ordinal_prediction": ordinal.get_prediction(cars[:1]),

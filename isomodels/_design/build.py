@@ -44,11 +44,13 @@ def build_design(
     subset: Any = None,
     missing: str = "drop",
     absorb_intercept: bool = False,
+    others: Mapping[str, Any] | None = None,
 ) -> Design:
     """Return the design of a formula on some data; `context` has the caller's variables.
 
     With `absorb_intercept`, another part of the model carries the level. There is then no constant
-    column, and dummies are coded as they are beside one.
+    column, and dummies are coded as they are beside one. `others` are a model's own options with a
+    value for each row, which it reads from `Design.extras`.
     """
     keep_freed_memory()
     table = Table(data)
@@ -65,6 +67,7 @@ def build_design(
             "freq_weights": freq_weights,
             "offset": offset,
             "exposure": exposure,
+            **(others or {}),
         },
         subset=subset,
         missing=missing,

@@ -22,6 +22,7 @@ from isomodels._families.base import Family
 from isomodels._formula.evaluation import Evaluator
 from isomodels._formula.other_rows import study
 from isomodels._formula.typed_numbers import holds_floats
+from isomodels._formula.values import Value
 from isomodels._frames.columns import (
     Index,
     Series,
@@ -116,6 +117,17 @@ class Design:
             as_released=source.as_released,
             effects=() if self.effects is None else self.effects.sets,
         )
+
+    @property
+    def extras(self) -> dict[str, Value]:
+        """The options that have a value for each row, on the kept rows."""
+        names, given = self.extra_columns, self._source.extras.items()
+        return {key: Value(names.get(key, key), data).take(self._rows) for key, data in given}
+
+    @property
+    def extra_columns(self) -> dict[str, str]:
+        """The column's name, for each of `extras` that was given as one."""
+        return self._source.extra_names
 
     def evaluator(self) -> Evaluator:
         """Return an evaluator for the source's rows, with what the transforms learned from them."""

@@ -85,14 +85,15 @@ def _combined(codes: Ints) -> Ints:
     return combined
 
 
-def _learn_set(call: EffectCall, values: Mapping[str, Value]) -> tuple[EffectSet, Blocks]:
-    learnt = [learn_groups(values[part.text].column(_WHERE), part.text) for part in call.variables]
+def learn_set(name: str, values: Mapping[str, Value]) -> tuple[EffectSet, Blocks]:
+    """Return a level for each combination of some values that occurs, and each row's level."""
+    learnt = [learn_groups(value.column(_WHERE), text) for text, value in values.items()]
     codes = np.array([own for _, own in learnt])
     labels = _combined(codes)
     at_levels = np.empty((len(codes), labels.max() + 1), dtype=np.intp)
     at_levels[:, labels] = codes
     variables = tuple(variable for variable, _ in learnt)
-    return EffectSet(call.name, variables, at_levels), Blocks(labels, at_levels.shape[1])
+    return EffectSet(name, variables, at_levels), Blocks(labels, at_levels.shape[1])
 
 
 def _informative(levels: Levels, counts: Floats, sides: Floats) -> tuple[Mask, int, int]:
@@ -127,7 +128,8 @@ def learn_effects(
     family: Family,
 ) -> tuple[Absorbed, Ints | None]:
     """Return the effects, and the rows that stay; None if all do. `counts` is 0 without weight."""
-    sets, blocks = zip(*(_learn_set(call, values) for call in calls), strict=True)
+    learnt = [learn_set(c.name, {v.text: values[v.text] for v in c.variables}) for c in calls]
+    sets, blocks = zip(*learnt, strict=True)
     levels = Levels(blocks)
     sides = (endog == family.ceiling) - (endog == family.floor).astype(float)
     stays, n_singletons, n_separated = _informative(levels, counts, sides)

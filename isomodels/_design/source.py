@@ -24,7 +24,7 @@ class Source:
     rows: Selection
     columns: dict[str, Any]
     constants: Constants
-    # Those of weights, freq_weights, offset and exposure that were given...
+    # The options with a value for each row, such as weights and offset, that were given...
     extras: dict[str, Series]
     # ...and the column's name for each that was given as one.
     extra_names: dict[str, str]

@@ -75,7 +75,7 @@ class DesignSpec:
 
         With `need_offset=False`, an offset or exposure that is not at hand counts as none.
         """
-        table = self._table_of(data)
+        table = self.table_of(data)
         offsets = self._read_offsets(table, {"offset": offset, "exposure": exposure}, need_offset)
         values, complete = self._evaluate(table, offsets)
         count = int(complete.sum())
@@ -144,7 +144,7 @@ class DesignSpec:
             points.append(term.points(columns))
         return tuple(points)
 
-    def _table_of(self, data: Any) -> Table:
+    def table_of(self, data: Any) -> Table:
         """Return new rows as a table, in whichever of the accepted forms they came."""
         if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
             data = pd.DataFrame(data, dtype=object)

@@ -53,14 +53,7 @@ def spec_to_record(spec: DesignSpec, floats: Mapping[str, Any] | None = None) ->
         "reading_other_rows": list(spec.reading_other_rows),
         **_linear_tree(spec.linear),
         "terms": [_term_tree(term) for term in spec.terms],
-        "effects": [
-            {
-                "name": it.name,
-                "variables": list(map(_variable_tree, it.variables)),
-                "codes": it.codes,
-            }
-            for it in spec.effects
-        ],
+        "effects": list(map(effect_set_tree, spec.effects)),
         "offsets": spec.offsets,
         "as_released": spec.as_released,
     }
@@ -94,11 +87,19 @@ def spec_from_record(
         offsets=dict(tree["offsets"]),
         fitted_floats={it["name"]: pd.Series(it["floats"]) for it in inputs if "floats" in it},
         as_released=tree["as_released"],
-        effects=tuple(
-            EffectSet(it["name"], tuple(map(_read_variable, it["variables"])), it["codes"])
-            for it in tree["effects"]
-        ),
+        effects=tuple(map(read_effect_set, tree["effects"])),
     )
+
+
+def effect_set_tree(levels: EffectSet) -> Tree:
+    """Return the levels of a set of effects, or of strata."""
+    variables = list(map(_variable_tree, levels.variables))
+    return {"name": levels.name, "variables": variables, "codes": levels.codes}
+
+
+def read_effect_set(saved: Tree) -> EffectSet:
+    """Undo `effect_set_tree`."""
+    return EffectSet(saved["name"], tuple(map(_read_variable, saved["variables"])), saved["codes"])
 
 
 def _input_tree(name: str, dtype: pd.CategoricalDtype | None, floats: Any) -> Tree:

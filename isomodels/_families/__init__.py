@@ -8,6 +8,7 @@ from isomodels._families import (
     cumulative,
     gamma,
     gaussian,
+    hazard,
     negative_binomial,
     poisson,
     quasi_binomial,
@@ -32,4 +33,4 @@ FAMILIES: tuple[Family, ...] = (
 )
 
 # The families that come with a model of their own, and that `family=` doesn't offer.
-MODEL_FAMILIES: tuple[Family, ...] = (*cumulative.LINKS,)
+MODEL_FAMILIES: tuple[Family, ...] = (*cumulative.LINKS, hazard.EFRON, hazard.BRESLOW)

@@ -142,6 +142,12 @@ CASES = {
         f"{_WALD} el simulate score",
         "Fit again with smooth=True.",
     ),
+    "cox": _case("in a Cox model", "A Cox model", f"{_WALD} lr score"),
+    "robust cox": _case(
+        "in a Cox model under cov_type={cov_type!r}",
+        "A Cox model with robust errors",
+        f"{_WALD} score",
+    ),
     "ordinal": _case("in an ordinal model", "An ordinal model", f"{_WALD} lr simulate score"),
     "robust ordinal": _case(
         "in an ordinal model under cov_type={cov_type!r}",

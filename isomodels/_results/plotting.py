@@ -32,6 +32,11 @@ class Plots(ABC):
         """Return the mean response along a curve, with the other variables at `at`."""
         raise ValueError("This model has no mean to draw with the rest held fixed. Leave at= out.")
 
+    @property
+    def _fitted_name(self) -> str:
+        """What the residuals are plotted against, to follow the word "Fitted"."""
+        return self._design.endog_name
+
     def _normal_residuals(self) -> tuple[str, Floats, Floats]:
         """Return the residuals' name, and each observation's fitted mean and residual."""
         from isomodels._plots.residuals import normal_residuals
@@ -152,4 +157,4 @@ class Plots(ABC):
         """
         from isomodels._plots import plot_diagnostics
 
-        return plot_diagnostics(self._normal_residuals(), self._design.endog_name, ax)
+        return plot_diagnostics(self._normal_residuals(), self._fitted_name, ax)

@@ -45,7 +45,8 @@ class Limit:
     """What is left to minimise once the curves' infinite ends have run off."""
 
     loss: Loss
-    # The rows that are then fitted exactly, and take no further part.
+    # The rows that are then fitted exactly, and take no further part. Those that have an
+    # open side get an infinite predictor.
     aside: Mask
     # For each cone, as in `Fit`.
     infinite_ends: tuple[Floats, ...]

@@ -93,7 +93,8 @@ def _descend(
 
 def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | None) -> Fit:
     """Return the optimum over `problem.cones`, whatever other directions there are."""
-    limit, sides = problem.loss.limit(problem), problem.loss.open_sides(problem)
+    limit = problem.loss.limit(problem)
+    sides = limit.loss.open_sides(problem)
     working = _without(problem, limit.aside)
     if limit.loss is not problem.loss:
         working = replace(working, loss=limit.loss)
@@ -114,7 +115,7 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
     eta = point.eta + problem.offset + problem.x @ origin if descent.least_squares else point.eta
     if sides is not None:
         steps = far_steps(problem, recessions, eta, sides)
-        for rows in limit.aside, *(recession.rows for recession in recessions):
+        for rows in limit.aside & (sides != 0), *(recession.rows for recession in recessions):
             eta[rows] = sides[rows] * np.inf
     fit = Fit(
         problem,

@@ -55,6 +55,14 @@ def ordinal(right="x1 + x2 + iso(w)", *errors, model=(), **fit):
     return fitted
 
 
+def cox(right="x1 + x2 + iso(w)", *errors, model=(), **fit):
+    def fitted():
+        data = sample().assign(y=lambda d: np.exp(-d.y / 2).round(1), died=np.arange(70) % 4 > 0)
+        return im.cox(f"y ~ {right}", data, status="died", **dict(model)).fit(*errors, **fit)
+
+    return fitted
+
+
 def from_arrays():
     data = sample()
     return im.IsoModel(
@@ -101,6 +109,14 @@ CASES = {
         "x1 + x2 + iso(w)", *ERRORS["cluster"], model={"link": "probit"}, debias=True
     ),
     "ordinal shrunk": ordinal("x1 + iso(w, by=g) + convex(v, smooth='auto')", shrink=True),
+    "cox": cox(),
+    "cox strata": cox(
+        "x1 + x2 + iso(w)",
+        *ERRORS["cluster"],
+        model={"strata": "g", "ties": "breslow", "weights": "year", "offset": "v"},
+        debias=True,
+    ),
+    "cox shrunk": cox("x1 + x2 + iso(w, by=g) + convex(v, smooth='auto')", shrink=True),
     "scaled": additive(family="poisson", scale="X2"),
     "index clusters": index(n_boot=9, cov_kwds={"groups": "firm"}),
     "index": index(n_boot=9, seed=3),

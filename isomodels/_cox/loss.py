@@ -1,0 +1,49 @@
+"""The partial likelihood as a loss for the shared solver and inference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isomodels._cox.jumps import infinite_jumps
+from isomodels._cox.partial import PartialLikelihood
+from isomodels._cox.risk_sets import RiskSets
+from isomodels._solver.loss import Derivatives, Limit, Loss
+from isomodels._solver.rows import Rows
+from isomodels._types import Floats
+
+
+@dataclass(frozen=True)
+class CoxLoss(Loss):
+    """The deviance of the partial likelihood. The problem's response is the status."""
+
+    sets: RiskSets
+    efron: bool
+
+    has_level = False
+
+    def at(self, weight: Floats, eta: Floats) -> PartialLikelihood:
+        """Return the partial likelihood at a predictor."""
+        return PartialLikelihood(self.sets, weight, eta, efron=self.efron)
+
+    def evaluate(self, problem: Rows, eta: Floats, near: Floats | None) -> tuple[float, Floats]:
+        return self.at(problem.weight, eta).deviance, np.zeros(0)
+
+    def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        return self.at(problem.weight, eta).derivatives
+
+    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+        # This measures each row from the overall mean, where the exact term has each risk set's.
+        return self.derivatives(problem, eta, extra).times(variances[:, None])[:, 0] / 2
+
+    def starting_level(self, problem: Rows) -> float:
+        return -float(problem.offset.mean())
+
+    def open_sides(self, problem: Rows) -> Floats:
+        return np.where(self.sets.ever_at_risk & ~self.sets.spells.event, -1.0, 0.0)
+
+    def limit(self, problem: Rows) -> Limit:
+        sets, infinite_ends = infinite_jumps(problem, self.sets)
+        loss = self if sets is self.sets else replace(self, sets=sets)
+        return Limit(loss, ~sets.ever_at_risk, infinite_ends)
