@@ -112,6 +112,9 @@ def place_of(fitted: Fitted, at: str, *, in_logs: bool) -> Place:
     typical = point @ coordinates.to_params
     if coordinates.level is not None:
         typical += coordinates.level
+    if fit.problem.levels is not None:
+        # The constant holds the average effect.
+        typical = coordinates.whiten(point[None])[0]
     eta = np.array([typical @ coef + shares @ fit.problem.offset])
     return Place(point[None], eta, np.ones(1), family, coef, in_logs, typical)
 

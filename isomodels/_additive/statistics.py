@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from isomodels._additive.panel import PanelStatistics
 from isomodels._regression.statistics import LikelihoodStatistics, null_deviance
 
 
-class FitStatistics(LikelihoodStatistics):
+class FitStatistics(LikelihoodStatistics, PanelStatistics):
     """Numbers that describe the whole fit of a family's mean."""
 
     @property

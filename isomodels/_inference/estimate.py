@@ -203,4 +203,5 @@ def refit_curves(fit: Fit, slopes: Floats) -> Fit:
         n_iter=fit.n_iter + refit.n_iter,
         infinite_ends=fit.infinite_ends,
         recessions=fit.recessions,
+        far_effects=fit.far_effects,
     )

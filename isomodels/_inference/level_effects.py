@@ -22,6 +22,8 @@ class LevelEffects:
     limits: tuple[Floats, ...]
     # A change in the effects that moves no fitted row, and moves any row that they don't determine.
     idle: tuple[Floats, ...]
+    # Whether the fit ran off along a mix of columns, steps and effects.
+    receded: bool
 
     @classmethod
     def of(cls, fit: Fit, x: Floats) -> LevelEffects:
@@ -34,13 +36,13 @@ class LevelEffects:
         limits = np.where(on_finite.totals > 0, 0.0, np.nan)
         if fit.far_effects is not None:
             values += fit.far_effects
-            is_far = np.abs(fit.far_effects) > 1e-6
-            limits = np.where(is_far, limits * 0, limits)
-            limits[np.isnan(limits) & is_far] = np.sign(fit.far_effects[np.isnan(limits) & is_far])
+            ran_off = np.isnan(limits) & (np.abs(fit.far_effects) > 1e-6)
+            limits[ran_off] = np.sign(fit.far_effects[ran_off])
         noise = np.random.default_rng(0).standard_normal(levels.size)
         idle = noise - everywhere.effects(levels.expand(noise))
         parts = (_first_set_carries_level(values, levels), limits, idle)
-        return cls(*(tuple(part[here] for here in levels.slices) for part in parts))
+        by_set = [tuple(part[here] for here in levels.slices) for part in parts]
+        return cls(by_set[0], by_set[1], by_set[2], bool(fit.recessions))
 
     def __call__(self, codes: tuple[Ints, ...]) -> Floats:
         """Return the sum of the effects on some rows; NaN at a code of -1, or if `unlinked`."""
@@ -51,8 +53,8 @@ class LevelEffects:
         return np.abs(_total(self.idle, codes)) > 1e-6
 
     def unknown(self, codes: tuple[Ints, ...]) -> Mask:
-        """Mark the rows in a level whose fitted rows were all infinite for another reason."""
-        return np.isnan(_total(self.limits, codes))
+        """Mark the rows in a level whose fitted rows all lay in the infinite end of a curve."""
+        return np.isnan(_total(self.limits, codes)) & (not self.receded)
 
 
 def _total(parts: tuple[Floats, ...], codes: tuple[Ints, ...]) -> Floats:

@@ -53,6 +53,8 @@ class Linearisation:
 
     def projector(self, bases: list[Basis], x: Floats | None = None) -> Projector:
         """Return the projection on some bases, and on `x`, that the information defines."""
+        # A step in a gap is free, though the optimum is flat there. Absorbed effects span it.
+        bases = [*bases, *(gaps.stretches for gaps in self.fit.problem.gaps if gaps.dummies)]
         if (levels := self.fit.problem.levels) is not None:
             return AbsorbingProjector(bases, levels.within(self.weight), x)
         return Projector(bases, self.weight, x, coupling=self.coupling)

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, expand, sum_onto, width
-from isomodels._types import Floats
+from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto, width
+from isomodels._types import Floats, Ints
 
 # Dense work goes in pieces of about this many numbers: they stay in the cache, and fresh memory
 # for a whole temporary matrix costs more than the arithmetic on it.
@@ -51,6 +51,10 @@ class Span:
         placed = list(zip(bases, self.slices, strict=True))
         self._blocks = [(basis, here) for basis, here in placed if isinstance(basis, Blocks)]
         self._sparse = [(basis, here) for basis, here in placed if not isinstance(basis, Blocks)]
+
+    def take(self, rows: Ints) -> Span:
+        """Return the span on some of its rows."""
+        return Span(self.x[rows], [compose(Blocks(rows, 0), b) for b in self.bases], self.shift)
 
     def apply(self, coef: Floats) -> Floats:
         """Multiply by a vector or a matrix."""

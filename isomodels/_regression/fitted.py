@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from isomodels._design import Design
 from isomodels._inference.dispersion import Dispersion
 from isomodels._inference.estimate import Estimate
@@ -33,6 +35,12 @@ class Fitted:
     def level(self, term_index: int) -> Floats | None:
         """Return the combination of coefficients that a curve carries for want of an intercept."""
         return self.coordinates.level if term_index == 0 else None
+
+    @property
+    def constant(self) -> float:
+        """The predictor where the user's columns and the centred curves are all zero."""
+        zeros = np.zeros((1, len(self.coordinates.origin)))
+        return float(self.coordinates.whiten(zeros)[0] @ self.estimate.coef)
 
     @cached_property
     def effects(self) -> LevelEffects | None:

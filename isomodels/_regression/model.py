@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._inference.linearisation import Linearisation
 from isomodels._messages import listed
 from isomodels._options import check_count
+from isomodels._regression.gaps import absorbed_beside_gaps, find_gaps
 from isomodels._regression.saving.solution import Solution
 from isomodels._regression.within import within_columns
 from isomodels._results.model import Model
@@ -73,7 +75,9 @@ class RegressionModel(Model):
 
     def _problem(self) -> Problem:
         """Return the problem of the design's family, with every direction that is open."""
-        return self._sample.problem([self._cones(term) for term in range(len(self._design.terms))])
+        design, sample = self._design, self._sample
+        problem = sample.problem([self._cones(term) for term in range(len(design.terms))])
+        return replace(problem, gaps=find_gaps(design, design.exog[self._live], sample, problem))
 
     def _estimate(
         self, fit: Fit, errors: Errors, debias: bool, saved: Solution | None = None
@@ -93,7 +97,10 @@ class RegressionModel(Model):
 
     def _check_identified(self, problem: Problem, linear: Linearisation | None = None) -> None:
         exog = self._design.exog[self._live]
-        columns = absorbed_columns(problem, exog, self._coordinates, linear)
+        if any(gaps.dummies for gaps in problem.gaps):
+            columns = absorbed_beside_gaps(self._design, exog, problem)
+        else:
+            columns = absorbed_columns(problem, exog, self._coordinates, linear)
         if columns is None:
             return
         what = "a combination of " * (len(columns) > 1) + self._design.quoted(columns)

@@ -14,9 +14,11 @@ from isomodels._bands.targets import Targets
 from isomodels._curves.curve import Curve
 from isomodels._design import Rows
 from isomodels._errors import ReadableErrors
+from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted
 from isomodels._results.prediction import in_place
 from isomodels._types import Floats, Mask
+from isomodels._warn import warn
 
 
 class PredictedRows(ReadableErrors):
@@ -45,7 +47,30 @@ class PredictedRows(ReadableErrors):
         predictor, points = self._fitted.estimate.predictor, self._rows.points
         eta = predictor(self._x, points, interpolate=interpolate)
         predictor.warn_of_opposed_ends(eta, points, list(self._curves))
-        return eta + self._offset
+        return eta + self._offset + self._effects(eta)
+
+    def _effects(self, eta: Floats) -> Floats | float:
+        """Return the absorbed effects to add to a predictor, with a warning of any that is NaN."""
+        effects, codes = self._fitted.effects, self._rows.levels
+        if effects is None:
+            return 0.0
+        values = effects(codes)
+        values[effects.unknown(codes) & np.isfinite(eta)] = np.nan
+        if not (n_unknown := np.count_nonzero(np.isnan(values))):
+            return values
+        sets = self._fitted.design.spec.effects
+        unseen = [own.name for own, at in zip(sets, codes, strict=True) if (at < 0).any()]
+        cause = f"whose level of {listed(unseen)} wasn't fitted: it is new, or it was dropped"
+        if not unseen and effects.unlinked(codes).any():
+            cause = "which combine levels that no chain of fitted rows links"
+        elif not unseen:
+            cause = "in a level whose fitted rows all lay in the infinite end of a curve"
+        warn(
+            f"The prediction is NaN for {n_unknown:,} of the rows, {cause}. To predict without the "
+            "effects, add up the other columns of predict(which='terms').",
+            "EstimationWarning",
+        )
+        return values
 
     def _terms(self, interpolate: bool) -> dict[str, Floats]:
         fitted, rows = self._fitted, self._rows
@@ -56,6 +81,11 @@ class PredictedRows(ReadableErrors):
         }
         for (name, curve), points in zip(self._curves.items(), rows.points, strict=True):
             parts[name] = curve._at(points, interpolate=interpolate)
+        if fitted.effects is not None:
+            each = zip(fitted.design.spec.effects, fitted.effects.values, rows.levels, strict=True)
+            for place, (effects, values, codes) in enumerate(each):
+                level = 0.0 if place else fitted.constant
+                parts[f"({effects.name})"] = np.append(values + level, np.nan)[codes]
         if rows.offset is not None:
             parts["(offset)"] = rows.offset
         return parts

@@ -9,12 +9,15 @@ import numpy as np
 
 from isomodels._messages import shown
 from isomodels._regression.fitted import Fitted
+from isomodels._solver.loss import FAMILY_LOSS
 from isomodels._solver.problem import Problem
 from isomodels._solver.solve import solve
 
 
-def null_deviance(problem: Problem) -> float:
+def null_deviance(problem: Problem, *, with_effects: bool = False) -> float:
     """Return the deviance of the model with only its constant, if it has one, and its offset."""
+    if problem.levels is not None and not with_effects:
+        problem = replace(problem, loss=FAMILY_LOSS)
     x = problem.x[:, : int(problem.constant)]
     return solve(replace(problem, x=x, cones=(), choices=(), tol=1e-9, maxiter=500)).deviance
 
@@ -84,7 +87,7 @@ class AgainstConstant(LikelihoodStatistics):
     def null_deviance(self) -> float:
         """The deviance of a constant and any offset, with no column and no curve."""
         sample = self._fitted.sample
-        constant = replace(sample, x=np.ones((len(sample.y), 1)), constant=True)
+        constant = replace(sample, x=np.ones((len(sample.y), 1)), constant=True, levels=None)
         return solve(constant.problem([])).deviance
 
     @property

@@ -8,8 +8,9 @@ import numpy as np
 
 from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted
+from isomodels._regression.gaps import gap_message
 from isomodels._regression.statistics import null_deviance
-from isomodels._types import Floats
+from isomodels._types import Floats, Mask
 from isomodels._warn import Category
 
 Trouble = tuple[str, Category]
@@ -24,6 +25,16 @@ def separating_directions(fitted: Fitted) -> Floats:
         if np.abs(recession.coef[n_constant:]).sum() > 1e-6
     ]
     return np.reshape(running, (len(running), len(fit.state.coef))).T
+
+
+def _lost_beyond_gaps(fitted: Fitted) -> Mask:
+    """Mark the coefficients that aren't determined, except those that a gap's warning covers."""
+    lost = fitted.estimate.cov.undetermined(fitted.coordinates.to_params)
+    for gaps in fitted.estimate.fit.problem.gaps:
+        if gaps.dummies is not None:
+            lost[list(fitted.design.linear_terms[gaps.dummies])] = False
+            lost[fitted.coordinates.spreads == 0] = False
+    return lost
 
 
 def _undetermined(fitted: Fitted) -> Iterator[Trouble]:
@@ -50,7 +61,7 @@ def _undetermined(fitted: Fitted) -> Iterator[Trouble]:
             "constant, or was computed from the other variables."
         )
         yield message, "EstimationWarning"
-    elif (lost := estimate.cov.undetermined(fitted.coordinates.to_params)).any():
+    elif (lost := _lost_beyond_gaps(fitted)).any():
         cause = "the curves' steps happen to span it"
         if not estimate.fit.finite.any():
             cause = "every row is fitted exactly, at an end of the response's range"
@@ -107,6 +118,8 @@ def troubles(fitted: Fitted, own: Sequence[Trouble] = ()) -> list[Trouble]:
             f"{fit.kkt_violation:.2g}). Raise maxiter or tol."
         )
         found.append((message, "ConvergenceWarning"))
+    if fit.problem.gaps:
+        found.append((gap_message(fitted.design, fit.problem.gaps), "EstimationWarning"))
     found += own
     found += _undetermined(fitted)
     found += [(message, "EstimationWarning") for message in _ruined_by_debiasing(fitted)]

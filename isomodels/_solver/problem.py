@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from isomodels._families.base import Family
 from isomodels._linalg.bases import Basis, Permutation, expand, sum_onto
+from isomodels._linalg.gaps import Gaps
 from isomodels._linalg.span import Span
 from isomodels._linalg.within import Levels
 from isomodels._shapes.base import Face
@@ -53,6 +54,8 @@ class Problem:
     maxiter: int = 500
     loss: Loss = FAMILY_LOSS
     penalties: tuple[Penalty, ...] = ()
+    # Where a step trades off with some levels' effects. The optimum is flat there.
+    gaps: tuple[Gaps, ...] = ()
 
     @cached_property
     def node_penalties(self) -> dict[int, NodePenalty]:

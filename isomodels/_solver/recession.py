@@ -9,10 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from isomodels._linalg.cholesky import unit_diagonal
 from isomodels._linalg.span import Span
+from isomodels._linalg.within import Within
+from isomodels._solver.idle import free_of_penalty, still_directions, still_effects
 from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats, Mask
 
@@ -28,34 +29,17 @@ class Recession:
 
     direction: State
     rows: Mask
+    # The direction's part in any absorbed effects.
+    effects: Floats
 
 
-def _still_directions(span: Span, live: Mask, fixed: Mask) -> Floats:
-    """Return, as columns, the directions that move none of the fixed rows."""
-    lengths = unit_diagonal(span.gram(live.astype(float)))
-    values, vectors = np.linalg.eigh(span.gram(fixed.astype(float)) / np.outer(lengths, lengths))
-    directions: Floats = vectors[:, values < 1e-6] / lengths[:, None]
-    if fixed.any() and directions.size:
-        # Cross-products lose half the digits, and a direction that is only nearly still would
-        # pass off a far optimum as an infinite one. So measure the moves themselves.
-        moves = np.linalg.qr(span.apply(directions)[fixed], mode="r")
-        _, sizes, right = np.linalg.svd(moves)
-        directions = directions @ right[np.count_nonzero(sizes > 1e-11) :].T
-    return np.asarray(directions / np.abs(directions).max(axis=0, initial=0))
-
-
-def _free_of_penalty(problem: Problem, state: State, directions: Floats) -> Floats:
-    """Return, as columns, the mixes of some directions that change no penalty."""
-    changes = []
-    for term_index, penalty in problem.node_penalties.items():
-        face = state.faces[term_index]
-        for rows in face.collect(penalty.slopes)[None], penalty.root_on(face):
-            size = max(np.abs(penalty.slopes).max(), np.abs(rows).max(initial=0)) or 1.0
-            changes.append(rows @ directions[state.slices[term_index]] / size)
-    if not (changes and directions.size):
-        return directions
-    _, sizes, right = linalg.svd(np.vstack(changes))
-    return np.asarray(directions @ right[np.count_nonzero(sizes > 1e-9) :].T)
+def _with_effects(
+    span: Span, directions: Floats, within: Within, suspects: Mask
+) -> tuple[Span, Floats]:
+    """Widen a span by the absorbed levels, and its still directions by the effects' own."""
+    undoing, idle = -within.effects(span.apply(directions)), still_effects(within, suspects)
+    directions = np.block([[directions, np.zeros((span.size, idle.shape[1]))], [undoing, idle]])
+    return Span(span.x, [*span.bases, *within.levels.sets]), directions
 
 
 def _best_mix(gains: Floats, slacks: Floats, length_cost: float) -> Floats | None:
@@ -87,8 +71,12 @@ def find_recession(
     if not suspects.any():
         return None
     span = problem.span(state.faces)
-    directions = _free_of_penalty(problem, state, _still_directions(span, live, live & ~suspects))
-    gains = span.apply(directions)[suspects] * sides[suspects, None]
+    within = problem.levels and problem.levels.within((live & ~suspects).astype(float))
+    directions = still_directions(span, live, live & ~suspects, within)
+    directions = free_of_penalty(problem, state, directions)
+    if within is not None:
+        span, directions = _with_effects(span, directions, within, suspects)
+    gains = span.take(np.flatnonzero(suspects)).apply(directions) * sides[suspects, None]
     if np.abs(gains).max(initial=0) < 1e-7:
         return None
     for length_cost in 1e-6, 1e-2:
@@ -103,22 +91,28 @@ def find_recession(
         leak = np.abs(effect[live & ~running]).max(initial=0)
         leak = max(leak, -state.slack(direction).min(initial=0))
         if leak < 1e-8 * np.abs(effect[running]).min():
-            return Recession(state.moved(direction), running)
+            return Recession(state.moved(direction), running, direction[state.size :])
     return None
 
 
 def far_steps(
     problem: Problem, recessions: list[Recession], eta: Floats, sides: Floats
-) -> tuple[State, ...]:
+) -> tuple[tuple[State, ...], Floats | None]:
     """Return a step along each recession that carries its rows from `eta` to far on their side.
 
-    A recession can move the rows of those that were found before it, so the last goes first.
+    A recession can move the rows of those that were found before it, so the last goes first. What
+    the steps add to any absorbed effects comes second.
     """
-    steps = []
+    steps, levels = [], problem.levels
+    far_effects = np.zeros(levels.size) if levels and recessions else None
     for recession in reversed(recessions):
         direction, rows = recession.direction, recession.rows
         effect = replace(problem, offset=np.zeros(len(eta))).predictor(direction)
+        if levels is not None:
+            effect += levels.expand(recession.effects)
         distance = ((FAR * sides[rows] - eta[rows]) / effect[rows]).max(initial=0)
         steps.append(direction.moved(distance * direction.flat()))
         eta = eta + distance * effect
-    return tuple(steps)
+        if far_effects is not None:
+            far_effects += distance * recession.effects
+    return tuple(steps), far_effects

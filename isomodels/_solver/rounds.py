@@ -15,6 +15,7 @@ import numpy as np
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
 from isomodels._solver.absorbed import with_effects_added
 from isomodels._solver.descent import Descent
+from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
 from isomodels._solver.recession import Recession, far_steps, find_recession
@@ -111,10 +112,11 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
     on_slow = None if on_large is None else lambda: on_large(problem)
     descent, recessions, n_iter = _descend(descent, sides, n_iter, on_slow)
 
-    point, steps = descent.point, tuple[State, ...]()
+    point, steps, far_effects = descent.point, tuple[State, ...](), None
     eta = point.eta + problem.offset + problem.x @ origin if descent.least_squares else point.eta
     if sides is not None:
-        steps = far_steps(problem, recessions, eta, sides)
+        start_at = eta if problem.levels is None else eta + point.extra
+        steps, far_effects = far_steps(problem, recessions, start_at, sides)
         for rows in limit.aside & (sides != 0), *(recession.rows for recession in recessions):
             eta[rows] = sides[rows] * np.inf
     fit = Fit(
@@ -130,5 +132,6 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
         penalty=max(point.penalty, 0.0),
         extra=point.extra,
         limiting_loss=limit.loss,
+        far_effects=far_effects,
     )
-    return fit if problem.levels is None else with_effects_added(fit)
+    return with_least_range(fit if problem.levels is None else with_effects_added(fit))
