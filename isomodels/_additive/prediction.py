@@ -54,6 +54,10 @@ class Prediction(PredictedRows):
             raise ValueError("weights= is for the limits of a Gaussian observation. Leave it out.")
         return observation_weights(weights, self._rows.index)[complete]
 
+    def _require_limits(self) -> None:
+        """Refuse intervals for a mean in a fit that has them only for differences."""
+        require("prediction", self._fitted.estimate, ())
+
     def _test(self, value: Any, which: str, calibration: str) -> Outcome:
         estimate, family = self._fitted.estimate, self._fitted.sample.family
         if not estimate.fit.problem.cones:
@@ -83,6 +87,7 @@ class Prediction(PredictedRows):
         are infinite beyond the data and on an infinite end. The intervals are not symmetric, so
         take them from `conf_int`.
         """
+        self._require_limits()
         self._bands.choose("wald", range(len(self._curves)))
         eta, seen = self._eta(), self._seen
         errors = np.full(len(eta), np.nan)
@@ -164,6 +169,7 @@ class Prediction(PredictedRows):
         check_choice("calibration", calibration, CALIBRATIONS)
         check_choice("method", method, (None, "lr", "wald"))
         fitted, estimate = self._fitted, self._fitted.estimate
+        self._require_limits()
         method = self._bands.choose(method, range(len(self._curves)))
         eta = self._eta()
         seen = self._seen

@@ -13,9 +13,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from isomodels._inference.reml import RidgeModel
+from isomodels._linalg.absorbing import AbsorbingProjector
 from isomodels._linalg.bases import as_sparse, ratio
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.span import Span
+from isomodels._linalg.within import Within
 from isomodels._solver.problem import Problem
 from isomodels._types import Floats
 
@@ -85,16 +87,14 @@ class FreeSplines:
     def working_model(self, at: Position) -> WorkingModel:
         """Linearise at a position, and project out everything that has no penalty."""
         problem = self.problem
-        derivatives = problem.loss.derivatives(problem, at.eta, at.extra)
-        score, weight, known_scale = (
-            derivatives.score,
-            derivatives.curvature,
-            problem.family.unit_scale,
-        )
-        if not known_scale:
-            # With the expected information, the working residuals give Pearson's statistic.
-            weight = problem.weight * problem.family.information(at.eta)
+        known_scale = problem.family.unit_scale
+        # With the expected information, the working residuals give Pearson's statistic.
+        differentiate = problem.loss.derivatives if known_scale else problem.loss.information
+        derivatives = differentiate(problem, at.eta, at.extra)
+        score, weight = derivatives.score, derivatives.curvature
         fixed = Projector(self._fixed, weight, problem.x, coupling=derivatives.coupling)
+        if isinstance(derivatives.coupling, Within):
+            fixed = AbsorbingProjector(self._fixed, derivatives.coupling, problem.x)
         gram = self._splines.gram(weight)
         node_weights = gram.diagonal().copy()
         between = self._products(fixed, weight)

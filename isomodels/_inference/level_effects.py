@@ -9,6 +9,7 @@ import numpy as np
 
 from isomodels._linalg.within import Levels, components
 from isomodels._solver.problem import Fit
+from isomodels._solver.recession import FAR
 from isomodels._types import Floats, Ints, Mask
 
 
@@ -36,8 +37,11 @@ class LevelEffects:
         limits = np.where(on_finite.totals > 0, 0.0, np.nan)
         if fit.far_effects is not None:
             values += fit.far_effects
-            ran_off = np.isnan(limits) & (np.abs(fit.far_effects) > 1e-6)
-            limits[ran_off] = np.sign(fit.far_effects[ran_off])
+            # Beside any rows in a curve's infinite end, such a level's rows all went one way.
+            sides = levels.sums(np.sign(fit.eta) * np.isinf(fit.eta))
+            agree = np.abs(sides) == levels.sums(np.ones(len(fit.eta)))
+            ran_off = np.isnan(limits) & (agree | (np.abs(fit.far_effects) > FAR / 2))
+            limits[ran_off] = np.sign(np.where(agree, sides, fit.far_effects))[ran_off]
         noise = np.random.default_rng(0).standard_normal(levels.size)
         idle = noise - everywhere.effects(levels.expand(noise))
         parts = (_first_set_carries_level(values, levels), limits, idle)

@@ -41,14 +41,17 @@ def weighted_square(columns: Columns, weight: Floats) -> Floats:
     return product(columns, scale_rows(columns, weight))
 
 
-def _by_few_columns(function: Callable[[Floats], Floats], columns: Columns) -> Floats:
+def by_few_columns(function: Callable[[Floats], Floats], columns: Columns) -> Floats:
     """Apply a function to a few dense columns at a time, so that its temporaries stay small."""
-    result, step = np.empty(columns.shape, order="F"), max(_CHUNK_CELLS // columns.shape[0], 1)
+    result, step = np.empty((columns.shape[0], 0)), max(_CHUNK_CELLS // columns.shape[0], 1)
     sliceable = columns if isinstance(columns, np.ndarray) else columns.tocsc()
     for start in range(0, columns.shape[1], step):
         some = sliceable[:, start : start + step]
         some = some if isinstance(some, np.ndarray) else some.toarray()
-        result[:, start : start + step] = function(some)
+        part = function(some)
+        if not start:
+            result = np.empty((len(part), columns.shape[1]), order="F")
+        result[:, start : start + step] = part
     return result
 
 
@@ -94,13 +97,20 @@ class Scores:
         """Return each row's contribution to the score of each column."""
         if self.score_residuals is None:
             return scale_rows(columns, self.values)
-        return _by_few_columns(self.score_residuals, columns)
+        return by_few_columns(self.score_residuals, columns)
+
+    def summed(self, columns: Columns, membership: sparse.csr_array) -> Columns:
+        """Return `membership.T @ contributions(columns)`, with no tall dense matrix on the way."""
+        residuals = self.score_residuals
+        if residuals is None:
+            return membership.T @ scale_rows(columns, self.values)
+        return by_few_columns(lambda some: membership.T @ residuals(some), columns)
 
     def information(self, columns: Columns) -> Floats:
         """Return the covariance that the model gives the columns' scores, at unit scale."""
         information = weighted_square(columns, self.weight)
         if self.coupling is not None:
-            information -= product(columns, _by_few_columns(self.coupling.times, columns))
+            information -= product(columns, by_few_columns(self.coupling.times, columns))
         return information
 
     def outer_products(self, columns: Columns, factors: Floats) -> Floats:

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from isomodels._inference.errors.clustered import is_nested
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.shrinkage import is_shrunk
 from isomodels._inference.smoothness import is_smoothed
@@ -115,9 +116,20 @@ CASES = {
     "absorbed": _case(
         "beside absorbed effects",
         "Absorbed effects",
-        "wald lr el",
+        "wald lr el bootstrap simulate score wald_band",
         "A level's effect rests on its own few rows. Read a curve's contrasts in effects(), or "
         "write the effects as dummies, with C().",
+    ),
+    "across": _case(
+        "when it resamples rows across the levels of absorbed effects",
+        "Absorbed effects, not nested in clusters",
+        "wald lr el simulate score wald_band",
+        "Use cov_type='cluster', with clusters that hold whole levels.",
+    ),
+    "gaps": _case(
+        "when the ranges of some levels don't overlap",
+        "Ranges that don't overlap",
+        f"{_COEFFICIENTS} {_WALD} simulate score",
     ),
     "debiased": _case(
         "for a debiased estimate, which doesn't maximise the likelihood",
@@ -174,8 +186,12 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append(errors.kind)
     elif errors.robust:
         cases.append("robust")
-    if estimate.fit.problem.levels is not None:
+    if (levels := estimate.fit.problem.levels) is not None:
         cases.append("absorbed")
+        if not any(is_nested(levels.sets[levels.largest], codes) for codes in errors.groups):
+            cases.append("across")
+    if estimate.fit.problem.gaps:
+        cases.append("gaps")
     if estimate.instrumented:
         cases.insert(0, "instrumented")
     if estimate.debiased:

@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from isomodels._linalg.bases import Basis, as_sparse
+from isomodels._linalg.bases import Basis
 from isomodels._linalg.projection import Projector
-from isomodels._linalg.span import row_chunks
 from isomodels._linalg.within import Within
 from isomodels._types import Floats
 
@@ -41,10 +39,5 @@ class AbsorbingProjector(Projector):
         return through_effects + self.within.residuals(through_span)
 
     def leverages(self) -> Floats:
-        inverse, effects = self._inverse(), self.within.span_effects(self.span)
-        columns = sparse.hstack([self.span.x, *map(as_sparse, self.span.bases)], format="csr")
-        added = np.empty(len(self.weight))
-        for rows in row_chunks(len(added), self.span.size):
-            left = columns[rows].toarray() - self.within.levels.take(rows).expand(effects)
-            added[rows] = np.einsum("ij,ij->i", left @ inverse, left)
+        added = self.within.quadratic(self.span, self._inverse())
         return self.within.leverages() + self.weight * added

@@ -203,6 +203,15 @@ class Within(Coupling):
         tables = [dense(self._span_table(index, span)) for index in range(len(self.levels.sets))]
         return self.solve(np.vstack(tables))
 
+    def quadratic(self, span: Span, middle: Floats) -> Floats:
+        """Return the diagonal of Z @ middle @ Z.T, where Z is what the effects leave of a span."""
+        effects, result = self.span_effects(span), np.empty(len(self.weight))
+        columns = sparse.hstack([sparse.csr_array(span.x), *map(as_sparse, span.bases)], "csr")
+        for rows in row_chunks(len(result), span.size):
+            left = columns[rows].toarray() - self.levels.take(rows).expand(effects)
+            result[rows] = np.einsum("ij,ij->i", left @ middle, left)
+        return result
+
     @cached_property
     def rank(self) -> int:
         """The rank of D on the rows that have weight; at most that, for three large sets or more.

@@ -49,11 +49,21 @@ class AbsorbingLoss(FamilyLoss):
         return self._search(problem, eta, self._start(problem, eta))
 
     def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
-        own = super().derivatives(problem, eta + extra if len(extra) else eta, extra)
-        within, score = self.levels.within(own.curvature), own.score
+        return self._profiled(super().derivatives(problem, eta + extra, extra))
+
+    def information(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
+        return self._profiled(super().information(problem, eta + extra, extra))
+
+    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+        scores = super().firth_scores(problem, eta + extra, extra, variances)
+        weight = super().information(problem, eta + extra, extra).curvature
+        return self._profiled(Derivatives(scores, weight)).score
+
+    def _profiled(self, own: Derivatives) -> Derivatives:
+        within = self.levels.within(own.curvature)
         # Any score left in the effects' directions would be divided by a curvature of zero.
-        score -= own.curvature * self.levels.expand(within.solve(self.levels.sums(score)))
-        return Derivatives(score, own.curvature, within)
+        moves = self.levels.expand(within.solve(self.levels.sums(own.score)))
+        return Derivatives(own.score - own.curvature * moves, own.curvature, within)
 
     def _start(self, problem: Rows, eta: Floats) -> Floats:
         """Return effects that bring each level's mean predictor near the link of its mean."""
@@ -116,14 +126,23 @@ def with_effects_added(fit: Fit) -> Fit:
 
     The fit is then one of the plain family, whose constant is such that the effects average zero.
     """
-    fit, effects = replace(fit, eta=fit.eta + fit.extra, extra=np.zeros(0)), fit.extra
-    fit = replace(fit, limiting_loss=FAMILY_LOSS)
-    weight, coef = fit.finite_weight, fit.state.coef.copy()
-    if fit.far_effects is not None and fit.problem.levels is not None:
-        effects = effects + fit.problem.levels.expand(fit.far_effects)
-    if weight.any():
-        coef[0] += weight @ effects / weight.sum()
-    return replace(fit, state=replace(fit.state, coef=coef))
+    levels, effects, coef = fit.problem.levels, fit.extra, fit.state.coef.copy()
+    fit = replace(fit, eta=fit.eta + effects, extra=np.zeros(0), limiting_loss=FAMILY_LOSS)
+    weight = fit.finite_weight
+    shares = weight / (weight.sum() or 1.0)
+    coef[0] += shares @ effects
+    fit = replace(fit, state=replace(fit.state, coef=coef))
+    if levels is None or fit.far_effects is None:
+        return fit
+    # The far steps set out from effects that the finite rows alone can't tell.
+    effects = effects - shares @ effects
+    start, seen = (Within(levels, rows) for rows in (fit.problem.weight, fit.finite * 1.0))
+    far = fit.far_effects + start.effects(effects) - seen.effects(effects)
+    first, *others = fit.recessions
+    coef, mean = first.coef.copy(), shares @ levels.expand(far)
+    coef[0] += mean
+    far[levels.slices[0]] -= mean
+    return replace(fit, recessions=(replace(first, coef=coef), *others), far_effects=far)
 
 
 def _deviance(problem: Rows, eta: Floats) -> float:

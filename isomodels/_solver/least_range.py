@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from isomodels._linalg.bases import sum_onto
+from isomodels._shapes.base import Face
 from isomodels._solver.idle import free_of_penalty, still_directions
 from isomodels._solver.problem import Fit, Problem, State
 from isomodels._types import Floats
@@ -35,13 +36,21 @@ def _flattest(state: State, directions: Floats) -> Floats:
     return directions @ answer.x * unit if answer.success else np.zeros(state.size)
 
 
-def _most_central(problem: Problem, state: State, directions: Floats) -> Floats:
+def _most_central(fit: Fit, state: State, directions: Floats) -> Floats:
     """Return the mix of some directions that leaves the curves their least sum of squares."""
     roots = np.zeros(state.size)
-    for basis, here in zip(problem.bases(state.faces), state.slices, strict=True):
-        roots[here] = np.sqrt(sum_onto(basis, problem.weight))
+    for basis, here in zip(fit.problem.bases(state.faces), state.slices, strict=True):
+        roots[here] = np.sqrt(sum_onto(basis, fit.finite_weight))
     mix = np.linalg.lstsq(directions * roots[:, None], -state.flat() * roots, rcond=1e-8)[0]
     return np.asarray(directions @ mix)
+
+
+def _closed(face: Face, before: Face, weight: Floats) -> Face:
+    """Merge the steps that were closed, to within rounding, on the way from `before`."""
+    closed = face.slack(face.coef) <= 1e-9 * before.slack(before.coef)
+    return (
+        face.merged(closed, face.collect(weight)).tightened(0.0, weight) if closed.any() else face
+    )
 
 
 def with_least_range(fit: Fit) -> Fit:
@@ -54,13 +63,11 @@ def with_least_range(fit: Fit) -> Fit:
     directions = free_of_penalty(problem, state, still_directions(span, live, live, within))
     _, sizes, right = np.linalg.svd(state.slack(directions))
     n_bending = np.count_nonzero(sizes > 1e-7)
-    state = state.moved(state.flat() + _flattest(state, directions @ right[:n_bending].T))
-    least = 1e-9 * fit.state.slack(fit.state.flat()).max(initial=0)
-    state = state.moved(
-        state.flat() + _most_central(problem, state, directions @ right[n_bending:].T)
-    )
-    pairs = zip(state.faces, problem.at_nodes(problem.weight, 1), strict=True)
-    state = State(state.coef.copy(), tuple(face.tightened(least, mass) for face, mass in pairs))
+    bending, level = directions @ right[:n_bending].T, directions @ right[n_bending:].T
+    state = state.moved(state.flat() + _flattest(state, bending))
+    state = state.moved(state.flat() + _most_central(fit, state, level))
+    terms = zip(state.faces, fit.state.faces, problem.at_nodes(problem.weight, 1), strict=True)
+    state = State(state.coef.copy(), tuple(_closed(*term) for term in terms))
     if problem.levels is not None and (weight := fit.finite_weight).any():
         # The effects have taken up the change, and must still average zero.
         moved = problem.predictor(state) - problem.predictor(fit.state)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from isomodels._bands.support import Blend, Support
+from isomodels._bands.wald.absorbed import AbsorbingBasisProblem
 from isomodels._bands.wald.hats import Hats, choose_hats
 from isomodels._bands.wald.instrumented import second_stage
 from isomodels._bands.wald.unconstrained import BasisProblem
@@ -34,13 +35,18 @@ class CurveBlock:
     # For each knot, -1 or 1 if its rows all lie in a run of the least or the greatest possible
     # response at an end of the curve, and otherwise 0. The data don't bound that side of it.
     runs_off: Ints
+    # Where effects absorb the levels of a curve's groups, each is centred alone: a row for each
+    # knot then holds the means of its own group's hat functions.
+    group_means: Floats | None = None
 
-    def weights(self, blend: Blend) -> tuple[Floats, Mask]:
+    def weights(self, blend: Blend, *, in_contrast: bool) -> tuple[Floats, Mask]:
         """Return the weights on the knots of some centred values, and the sides left open."""
         weights = self.hats.weights(blend)
         pulls = weights[:, self.runs_off != 0] * self.runs_off[self.runs_off != 0]
         open_sides = np.column_stack([(pulls < 0).any(axis=1), (pulls > 0).any(axis=1)])
-        return weights - self.means, open_sides
+        if in_contrast or self.group_means is None:
+            return weights - self.means, open_sides
+        return weights - weights @ self.group_means, open_sides
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,8 @@ class FixedBasis:
             problem = second_stage(problem, self.reduced_form)
         surfaces = [as_sparse(basis).toarray() for basis in self._surfaces()]
         x = np.hstack([problem.x, *surfaces]) if surfaces else problem.x
-        return BasisProblem(problem, HatMatrix(x, self._rows()), self.estimate.optimum.row_scores)
+        kind = BasisProblem if problem.levels is None else AbsorbingBasisProblem
+        return kind(problem, HatMatrix(x, self._rows()), self.estimate.optimum.row_scores)
 
     def _surfaces(self) -> list[Basis]:
         problem = self.estimate.optimum.fit.problem
@@ -142,13 +149,28 @@ class FixedBasis:
         weight = self.estimate.fit.centring_weight
         means = matrix.sums(weight / weight.sum())
         means[: len(self.estimate.coef)] = 0
-        blocks = {}
+        variances, blocks = estimate_variances(fit, matrix, self.estimate.errors), {}
         for term_index, columns in self.columns.items():
             hats = self.hats[term_index]
             runs_off = np.concatenate([_end_runs(at_bounds[columns][run]) for run in hats.runs])
             blocks[term_index] = CurveBlock(hats, columns, means[columns], runs_off)
-        variances = estimate_variances(fit, matrix, self.estimate.errors)
+            if self.estimate.fit.problem.levels is not None and len(hats.runs) > 1:
+                blocks[term_index] = _centred_by_group(blocks[term_index], variances)
         return BasisFit(fit.coef, variances, blocks, means)
+
+
+def _centred_by_group(block: CurveBlock, variances: Variances) -> CurveBlock:
+    """Centre each group's curve alone, if the data say nothing of any group's level."""
+    runs = block.hats.runs
+    own_means = np.zeros((len(runs), len(block.means)))
+    for group, run in enumerate(runs):
+        own_means[group, run] = block.means[run] / (block.means[run].sum() or 1.0)
+    levels = np.zeros((len(runs), len(variances.cov)))
+    levels[:, block.columns] = own_means - block.means
+    if not variances.is_lost(levels).all():
+        return block
+    sizes = [run.stop - run.start for run in runs]
+    return replace(block, group_means=own_means.repeat(sizes, axis=0))
 
 
 def _end_runs(sides: Ints) -> Ints:

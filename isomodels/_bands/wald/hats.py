@@ -77,6 +77,18 @@ def _clusters_at_values(estimate: Estimate, support: Support) -> Floats | None:
     return min(counted, key=np.sum, default=None)
 
 
+def _beside_gaps(estimate: Estimate, support: Support, term_index: int) -> Mask:
+    """Mark the observed values next to a gap, across which a line must not be taken for granted."""
+    beside = np.zeros(len(support.values), dtype=bool)
+    for gaps in estimate.optimum.fit.problem.gaps:
+        if gaps.term_index == term_index:
+            stretches = np.zeros(len(beside), dtype=np.intp)
+            stretches[support.row_numbers] = gaps.stretches.labels
+            before = np.flatnonzero(np.diff(stretches))
+            beside[before] = beside[before + 1] = True
+    return beside
+
+
 def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
     """Choose the knots of one term, group by group."""
     optimum, problem = estimate.optimum, estimate.optimum.fit.problem
@@ -92,7 +104,7 @@ def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
     def heights(first: int, at: Ints) -> Floats:
         return estimate.curve(term_index, support.observed.take(first + at))
 
-    fixed, every = [], []
+    fixed, every, beside_gaps = [], [], _beside_gaps(estimate, support, term_index)
     for run in support.runs.values():
         in_run = None if clusters is None else clusters[run]
         evidence = Evidence(observations[run], information[run], worth, in_run)
@@ -105,6 +117,8 @@ def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
                 before_peak = np.count_nonzero(support.values[run] <= support.spec.peak)
                 coarse = np.union1d(coarse, [max(before_peak - 1, 0)])
             fine = split_steep_intervals(coarse, evidence, curve)
+        at_gaps = np.flatnonzero(beside_gaps[run])
+        coarse, fine = np.union1d(coarse, at_gaps), np.union1d(fine, at_gaps)
         fixed.append(run.start + coarse)
         every.append(run.start + fine)
     knots = np.concatenate(every)

@@ -54,7 +54,7 @@ def _weights(
         weights += np.outer(x[:, 0], fit.means)
     for (term_index, _, sign), blend in zip(targets.parts, blends, strict=True):
         block = fit.blocks[term_index]
-        centred, runs_off = block.weights(blend)
+        centred, runs_off = block.weights(blend, in_contrast=bool(targets.references))
         weights[:, block.columns] += sign * centred
         open_sides |= runs_off[:, ::sign]
     return weights, open_sides

@@ -45,7 +45,7 @@ class Unconstrained:
 
 
 @dataclass(frozen=True)
-class _Information:
+class Information:
     """The rows' derivatives, and what they say of the coefficients; see `Unconstrained`."""
 
     rows: Derivatives
@@ -79,6 +79,18 @@ class BasisProblem:
         self.scale = shape_scores.scale if shape_scores.scale > 0 else 1.0
         self._rounding = shape_scores.rounding
         self._can_run_off = problem.loss.open_sides(problem) is not None
+
+    @property
+    def _has_level(self) -> bool:
+        return self.problem.loss.has_level
+
+    def _squared_error(self, eta: Floats) -> Derivatives:
+        """Return the derivatives of a least-squares loss."""
+        return Derivatives(self.problem.weight * (self.problem.y - eta), self.problem.weight)
+
+    def _row_variances(self, found: Information) -> Floats:
+        """Return the variance of each row's fitted predictor, at unit scale."""
+        return self.matrix.quadratic(found.inverse)
 
     @cached_property
     def _prior_gram(self) -> Floats:
@@ -118,13 +130,15 @@ class BasisProblem:
 
     def _information(
         self, rows: Derivatives, subspace: Floats | None, *, rough: bool = False
-    ) -> _Information:
+    ) -> Information:
         """Sum the rows' Hessian onto the coefficients, and invert it within any subspace."""
         least_squares = self.problem.family.least_squares
         gram = self._prior_gram if least_squares else self.matrix.gram(rows.curvature)
         squares, masses = gram.diagonal().copy(), gram[:1].copy()
         if rows.coupling is not None:
-            gram -= (rows.coupling.rough_gram if rough else rows.coupling.gram)(self.matrix.span)
+            gram = gram - (rows.coupling.rough_gram if rough else rows.coupling.gram)(
+                self.matrix.span
+            )
         within = gram if subspace is None else subspace.T @ gram @ subspace
         if rows.coupling is not None:
             before = squares if subspace is None else squares @ subspace**2
@@ -133,21 +147,21 @@ class BasisProblem:
         inverse, rank = generalised_inverse(within)
         if subspace is not None:
             inverse = subspace @ inverse @ subspace.T
-        if not self.problem.loss.has_level and masses[0, 0]:
+        if not self._has_level and masses[0, 0]:
             # The constant makes up for whatever the other columns add to the mean.
             means = masses[0] / masses[0, 0]
             inverse[0] -= means @ inverse
             inverse[:, 0] -= inverse @ means
-        return _Information(rows, gram, squares, inverse, rank)
+        return Information(rows, gram, squares, inverse, rank)
 
     def _maximise(self, coef: Floats, subspace: Floats | None, tol: float) -> Unconstrained:
         """Take Newton steps until they gain nothing, or until some rows are seen to run off."""
         problem, loss, eta = self.problem, self.problem.loss, self._predictor(coef)
         if problem.family.least_squares:
-            rows = Derivatives(problem.weight * (problem.y - eta), problem.weight)
+            rows = self._squared_error(eta)
             found = self._information(rows, subspace)
             coef = coef + found.inverse @ self.matrix.sums(rows.score)
-            rows = replace(rows, score=problem.weight * (problem.y - self._predictor(coef)))
+            rows = self._squared_error(self._predictor(coef))
             return self._result(coef, replace(found, rows=rows), 0, converged=True)
         (deviance, extra), converged = loss.evaluate(problem, eta, None), False
         for _ in range(_MOST_STEPS):
@@ -182,7 +196,7 @@ class BasisProblem:
             eta = self._predictor(coef)
             extra = loss.evaluate(problem, eta, extra)[1]
             found = self._information(loss.information(problem, eta, extra), None, rough=True)
-            variances = self.scale * self.matrix.quadratic(found.inverse)
+            variances = self.scale * self._row_variances(found)
             adjustment = loss.firth_scores(problem, eta, extra, variances)
             gradient = self.matrix.sums(found.rows.score + adjustment)
             step = found.inverse @ gradient
@@ -202,7 +216,7 @@ class BasisProblem:
         return self._result(coef, found, n_extra, converged=gain < _ROUGH * self.scale)
 
     def _result(
-        self, coef: Floats, found: _Information, n_extra: int, *, converged: bool
+        self, coef: Floats, found: Information, n_extra: int, *, converged: bool
     ) -> Unconstrained:
         problem, family = self.problem, self.problem.family
         values, weight, inverse = found.rows.score, found.rows.curvature, found.inverse
@@ -218,10 +232,10 @@ class BasisProblem:
             df_resid=df_resid,
             scale=1.0 if family.unit_scale else scale,
             scale_is_known=family.unit_scale,
-            leverages=lambda: weight * self.matrix.quadratic(inverse),
+            leverages=lambda: weight * self._row_variances(found),
             rounding=self._rounding,
             coupling=found.rows.coupling,
             score_residuals=found.rows.score_residuals,
         )
-        has_level = problem.loss.has_level
+        has_level = self._has_level
         return Unconstrained(coef, found.gram, found.squares, inverse, scores, converged, has_level)

@@ -15,9 +15,11 @@ from scipy import sparse
 from isomodels._bands.wald.unconstrained import Unconstrained
 from isomodels._inference.covariance import least_scale
 from isomodels._inference.errors import Errors, cluster_sums, count_clusters
-from isomodels._inference.scores import product
+from isomodels._inference.errors.clustered import is_nested
+from isomodels._inference.scores import by_few_columns, product
 from isomodels._linalg.bases import Blocks, ratio, sum_onto
 from isomodels._linalg.hat_matrix import HatMatrix
+from isomodels._linalg.within import Within
 from isomodels._types import Floats, Ints, Mask
 
 # The working model's variance counts for as much as this many rows or clusters.
@@ -125,7 +127,17 @@ def _shared_errors(
     scores = fit.scores
     clusters = Blocks(codes, count_clusters(codes))
     weight, totals = sum_onto(clusters, scores.weight), sum_onto(clusters, scores.values)
-    sums = _weighted_cluster_sums(columns, scores.weight, codes)
+    within = scores.coupling
+    if not isinstance(within, Within):
+        sums = _weighted_cluster_sums(columns, scores.weight, codes)
+    elif any(is_nested(blocks, codes) for blocks in within.levels.sets):
+        # The effects take up whatever the rows of a cluster share.
+        return np.zeros(fit.inverse.shape), 0.0
+    else:
+        tall = scores.weight[:, None]
+        sums = by_few_columns(
+            lambda some: cluster_sums(tall * within.residuals(some), codes), columns
+        )
     unit_cov = fit.inverse @ product(sums, sums) @ fit.inverse
     means = sparse.diags_array(ratio(np.ones(len(weight)), weight)) @ sums
     df_between = len(weight) - np.sum(fit.inverse * product(sums, means)) - (not fit.has_level)

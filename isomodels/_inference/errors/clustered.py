@@ -86,17 +86,16 @@ class Clustered(HC3):
         return count_clusters(self.groups[0]) - 1 if len(self.groups) == 1 else np.inf
 
     def meat(self, scores: Scores, columns: Columns) -> Floats:
-        contributions = scores.contributions(columns)
-        total = sum(self._one_way(scores, contributions, codes) for codes in self.groups)
+        total = sum(self._one_way(scores, columns, codes) for codes in self.groups)
         if len(self.groups) == 2:
             # Pairs of rows that share both of their clusters have been counted twice.
             first, second = self.groups
             cells = distinct(first * count_clusters(second) + second)[1]
-            total = total - self._one_way(scores, contributions, cells)
+            total = total - self._one_way(scores, columns, cells)
         return np.asarray(total)
 
-    def _one_way(self, scores: Scores, contributions: Columns, codes: Ints) -> Floats:
-        sums = cluster_sums(contributions, codes)
+    def _one_way(self, scores: Scores, columns: Columns, codes: Ints) -> Floats:
+        sums = scores.summed(columns, as_sparse(Blocks(codes, count_clusters(codes))))
         meat = product(sums, sums)
         if self.use_correction:
             n_clusters = count_clusters(codes)

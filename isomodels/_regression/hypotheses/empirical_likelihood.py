@@ -174,7 +174,8 @@ class EmpiricalLikelihood(RefittingTest):
         if self.calibration == "chi2":
             return Outcome(statistic, tail_chance(statistic, n_restrictions, None), n_restrictions)
         df += extra_trials
-        shrunk = statistic * df / (optimum.n_obs + extra_trials)
+        # Effects that are nested in the clusters take nothing from the clusters' sums.
+        shrunk = statistic * (df + self.estimate.errors.n_nested) / (optimum.n_obs + extra_trials)
         if self._clusters is not None:
             # The clusters are the observations, and each restriction uses one up.
             n_clusters = count_clusters(self._clusters)
