@@ -197,10 +197,12 @@ class IsoModel(RegressionModel, HoldsData):
         ----------
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "smooth"}
             The kind of standard errors, as in statsmodels. It applies to the curves too. "smooth"
-            is the estimate of Cheng (2009).
+            is the estimate of Cheng (2009). For a panel there are also "hac-panel", and
+            "hac-groupsum", which is the estimate of Driscoll and Kraay (1998).
         cov_kwds : dict, optional
             For "cluster": ``groups``, ``use_correction`` and ``df_correction``. For "HAC":
-            ``maxlags``, ``kernel`` and ``use_correction``. For any: ``use_t``.
+            ``maxlags``, ``kernel`` and ``use_correction``. "hac-panel" takes those with ``groups``
+            or ``time``, and "hac-groupsum" with ``time``. For any: ``use_t``.
         debias : bool
             Whether to remove the bias that the coefficients have when the linear columns are
             correlated with the shape terms' variables. The curves are then fitted again. An

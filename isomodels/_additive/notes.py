@@ -7,6 +7,7 @@ import numpy as np
 from isomodels._additive.alpha_notes import alpha_notes, alpha_troubles
 from isomodels._additive.instruments.summary import instrument_troubles
 from isomodels._additive.misfit import wrong_dispersion
+from isomodels._additive.panel_notes import dropped_for_effects, short_panel
 from isomodels._regression.directions import contradicted_directions
 from isomodels._regression.fitted import Fitted
 from isomodels._regression.notes import bias, curve_notes, runaways, shrinking_remedy
@@ -33,10 +34,12 @@ def _infinite_rows(fitted: Fitted) -> list[str]:
 
 # Each gives the notes of one kind that apply to a fit, and they are printed in this order.
 _CHECKS = (
+    dropped_for_effects,
     _infinite_rows,
     runaways,
     contradicted_directions,
     wrong_dispersion,
+    short_panel,
     bias,
     alpha_notes,
     curve_notes,

@@ -41,7 +41,7 @@ class PanelStatistics:
             fitted.design.spec.effects, fitted.effects.values, fitted.effects.limits, strict=True
         )
         for effects, values, limits in parts:
-            level = 0.0 if found else fitted.constant
+            level = 0.0 if found else fitted.constant()
             shown = np.where(limits == 0, values + level, np.where(limits, limits, 1) * np.inf)
             found[effects.name] = pd.Series(shown, effects.index, name=effects.name)
         return found

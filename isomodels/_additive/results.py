@@ -39,7 +39,7 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         *InstrumentTests._STATISTICS,
         *("deviance", "scale", "alpha", "ssr", "rsquared", "rsquared_adj", "pearson_chi2"),
         *("mse_resid", "centered_tss", "null_deviance", "llnull", "fvalue", "f_pvalue"),
-        "first_stage",
+        *("first_stage", "rsquared_within"),
     )
 
     def _refitting_test(self, method: str, rows: Floats, options: Options) -> Test:

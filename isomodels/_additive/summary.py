@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._additive.notes import notes
+from isomodels._additive.panel_notes import effect_facts
 from isomodels._additive.statistics import FitStatistics
 from isomodels._regression.summary import convergence_facts, fit_facts, likelihood_facts
 from isomodels._results.layout import Content, Facts, number
@@ -35,6 +36,10 @@ def summary_content(results: FitStatistics) -> Content:
     explained = [("R-squared", results.rsquared), ("Adj. R-squared", results.rsquared_adj)]
     if not family.least_squares:
         explained = [("Deviance", results.deviance), ("Deviance explained", results.rsquared)]
+    if effects := effect_facts(results._fitted):
+        left += effects
+        within = "Within R-squared" if family.least_squares else "Explained within"
+        explained.append((within, results.rsquared_within))
     right: Facts = [(name, number(value)) for name, value in explained]
     if family.has_likelihood and not instrumented:
         right += likelihood_facts(results)

@@ -108,7 +108,7 @@ class Picture:
         estimate, n_groups = self._curve._estimate, len(self._curve._support.runs)
         if self.alpha is None:
             return ""
-        if not is_valid("wald_band", estimate, self.view.terms):
+        if not is_valid(self.view.method, estimate, self.view.terms):
             return "No valid band"
         if not estimate.reported.scale >= 0:
             return "No valid band without residual degrees of freedom"

@@ -21,6 +21,8 @@ class EffectView:
     reference: Any = None
     # Whether the axis shows the exponentials of the heights.
     exp: bool = False
+    # The entry in the table of valid methods that its band needs.
+    method = "wald_band"
     is_on_link_scale = True
 
     def in_group(self, group: int | None) -> Self:
@@ -74,6 +76,7 @@ class MeanView:
     mean: MeanCurve
     reference = None
     exp = False
+    method = "prediction"
     is_on_link_scale = False
 
     @property

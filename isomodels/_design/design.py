@@ -170,23 +170,24 @@ class Design:
             )
         return self._table.option(value, name, self._kept)
 
-    def groups(self, value: Any) -> tuple[Ints, ...]:
+    def groups(self, value: Any, option: str = "groups") -> tuple[Ints, ...]:
         """Return one or two columns of cluster labels as codes from 0 on the kept rows."""
         parts = _label_columns(value, len(self.endog))
         if len(parts) not in (1, 2) or any(is_scalar(p) and not isinstance(p, str) for p in parts):
             raise ValueError(
-                "groups must be one or two columns of labels: column names, Series or arrays."
+                f"{option} must be one or two columns of labels: column names, Series or arrays."
             )
         found = []
         for part in parts:
-            name = part if isinstance(part, str) else "groups"
-            codes, labels = factorize(self.align(part, "groups"), name)
+            name = part if isinstance(part, str) else option
+            codes, labels = factorize(self.align(part, option), name)
             check_labels(labels, name)
             if doubt := split_level(labels, name) or blank_level(labels, name):
                 warn(doubt, "SpecificationWarning")
             if (codes < 0).any():
+                kind = "cluster" if option == "groups" else option
                 raise ValueError(
-                    f"The cluster labels ({name!r}) are missing on {(codes < 0).sum():,} of the "
+                    f"The {kind} labels ({name!r}) are missing on {(codes < 0).sum():,} of the "
                     "fitted rows. Fill them in, or leave those rows out with subset=."
                 )
             found.append(codes)

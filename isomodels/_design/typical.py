@@ -18,7 +18,8 @@ from isomodels._messages import listed
 from isomodels._types import Floats
 
 
-def _columns_in(spec: DesignSpec, expressions: list[Expression]) -> set[str]:
+def columns_in(spec: DesignSpec, expressions: list[Expression]) -> set[str]:
+    """Return the columns of the data that some expressions read."""
     return {name for part in expressions for name, _ in names_in(part) if name in spec.inputs}
 
 
@@ -27,8 +28,8 @@ def shared_columns(spec: DesignSpec, term_index: int) -> list[str]:
     shapes = spec.formula.shapes
     others = [factor for product in spec.formula.linear for factor in product.factors]
     others += [part for k, call in enumerate(shapes) if k != term_index for part in call.inputs]
-    own = _columns_in(spec, list(shapes[term_index].variables))
-    return sorted(own & _columns_in(spec, others))
+    own = columns_in(spec, list(shapes[term_index].variables))
+    return sorted(own & columns_in(spec, others))
 
 
 def _columns_of_levels(spec: DesignSpec) -> set[str]:
@@ -44,7 +45,7 @@ def _columns_of_levels(spec: DesignSpec) -> set[str]:
         variables = [*term.variables, term.by][: len(call.inputs)]
         pairs = zip(call.inputs, variables, strict=True)
         parts += [part for part, variable in pairs if variable and variable.kind == "level"]
-    return _columns_in(spec, parts)
+    return columns_in(spec, parts)
 
 
 def _typical(column: Series, counts: Floats, *, as_levels: bool, share: float = 0.5) -> Any:

@@ -177,27 +177,36 @@ class Estimate:
 def debiased_fit(optimum: Linearisation) -> Fit:
     """Move the slopes one step along the orthogonal score, and refit the curves there."""
     coef = optimum.fit.state.coef + optimum.debiasing_step()
-    return refit_curves(optimum.fit, coef[optimum.n_constant :])
+    # The step says nothing of dummies that trade off with a gap, so those are fitted again too.
+    has_gaps = any(gaps.dummies for gaps in optimum.fit.problem.gaps) and not optimum.fit.recessions
+    free = optimum.orthogonal.lost[optimum.n_constant :] if has_gaps else None
+    return refit_curves(optimum.fit, coef[optimum.n_constant :], free)
 
 
-def refit_curves(fit: Fit, slopes: Floats) -> Fit:
-    """Return the fit with its slopes held at other values, and the rest fitted again."""
+def refit_curves(fit: Fit, slopes: Floats, free: Floats | None = None) -> Fit:
+    """Return the fit with its slopes held at other values, and the rest fitted again.
+
+    The slopes may still move along the columns of `free`.
+    """
+    free = np.zeros((len(slopes), 0)) if free is None else free
     problem, n_constant = fit.problem, int(fit.problem.constant)
     # Rows that ran off along a recession stay where they are: a finite step can't bring them back.
     receded = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
     offset = problem.offset + problem.x[:, n_constant:] @ slopes
     fixed = replace(
         problem,
-        x=problem.x[:, :n_constant],
+        x=np.hstack([problem.x[:, :n_constant], problem.x[:, n_constant:] @ free]),
         offset=offset,
         weight=problem.weight * ~receded,
         choices=(),
     )
-    refit = solve(fixed, State(fit.state.coef[:n_constant], fit.state.faces))
+    start = np.append(fit.state.coef[:n_constant], np.zeros(free.shape[1]))
+    refit = solve(fixed, State(start, fit.state.faces))
+    level, moves = np.split(refit.state.coef, [n_constant])
     return replace(
         refit,
         problem=problem,
-        state=State(np.concatenate([refit.state.coef, slopes]), refit.state.faces),
+        state=State(np.concatenate([level, slopes + free @ moves]), refit.state.faces),
         eta=np.where(receded, fit.eta, refit.eta),
         converged=fit.converged and refit.converged,
         n_iter=fit.n_iter + refit.n_iter,

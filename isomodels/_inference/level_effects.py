@@ -23,8 +23,6 @@ class LevelEffects:
     limits: tuple[Floats, ...]
     # A change in the effects that moves no fitted row, and moves any row that they don't determine.
     idle: tuple[Floats, ...]
-    # Whether the fit ran off along a mix of columns, steps and effects.
-    receded: bool
 
     @classmethod
     def of(cls, fit: Fit, x: Floats) -> LevelEffects:
@@ -42,11 +40,12 @@ class LevelEffects:
             agree = np.abs(sides) == levels.sums(np.ones(len(fit.eta)))
             ran_off = np.isnan(limits) & (agree | (np.abs(fit.far_effects) > FAR / 2))
             limits[ran_off] = np.sign(np.where(agree, sides, fit.far_effects))[ran_off]
+            limits[np.isnan(limits)] = 0
         noise = np.random.default_rng(0).standard_normal(levels.size)
         idle = noise - everywhere.effects(levels.expand(noise))
         parts = (_first_set_carries_level(values, levels), limits, idle)
         by_set = [tuple(part[here] for here in levels.slices) for part in parts]
-        return cls(by_set[0], by_set[1], by_set[2], bool(fit.recessions))
+        return cls(by_set[0], by_set[1], by_set[2])
 
     def __call__(self, codes: tuple[Ints, ...]) -> Floats:
         """Return the sum of the effects on some rows; NaN at a code of -1, or if `unlinked`."""
@@ -58,7 +57,7 @@ class LevelEffects:
 
     def unknown(self, codes: tuple[Ints, ...]) -> Mask:
         """Mark the rows in a level whose fitted rows all lay in the infinite end of a curve."""
-        return np.isnan(_total(self.limits, codes)) & (not self.receded)
+        return np.isnan(_total(self.limits, codes))
 
 
 def _total(parts: tuple[Floats, ...], codes: tuple[Ints, ...]) -> Floats:

@@ -113,12 +113,18 @@ CASES = {
         "HAC errors",
         f"{_WALD} simulate score spline_band",
     ),
+    "panel HAC": _case(
+        "under cov_type={cov_type!r}",
+        "HAC errors for a panel",
+        f"{_WALD} score",
+        "Use cov_type='cluster'.",
+    ),
     "absorbed": _case(
         "beside absorbed effects",
         "Absorbed effects",
         "wald lr el bootstrap simulate score wald_band",
-        "A level's effect rests on its own few rows. Read a curve's contrasts in effects(), or "
-        "write the effects as dummies, with C().",
+        "Each effect rests on its own few rows, so only differences have intervals. Read those in "
+        "effects(), or write the effects as dummies, with C().",
     ),
     "across": _case(
         "when it resamples rows across the levels of absorbed effects",
@@ -182,6 +188,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
     errors, cases = estimate.errors, []
     if len(errors.groups) > 1:
         cases.append("two-way")
+    elif errors.serial and errors.groups:
+        cases.append("panel HAC")
     elif errors.dependent:
         cases.append(errors.kind)
     elif errors.robust:

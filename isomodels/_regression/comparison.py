@@ -48,16 +48,42 @@ def _check_same_outcome(fitted: Fitted, restricted: Any, other: Fitted | None) -
         raise ValueError("The two models must have the same family, link and weights.")
 
 
-def _count_restrictions(fitted: Fitted, restricted_exog: Floats) -> int:
+def _count_effects(fitted: Fitted, other: Fitted | None) -> int:
+    """Return how many effects the smaller model lacks; -1 if it has any that the larger lacks."""
+    weight, levels, smaller = (
+        fitted.sample.weight,
+        fitted.sample.levels,
+        other and other.sample.levels,
+    )
+    if levels is None:
+        return -1 if smaller else 0
+    within = levels.within(weight)
+    if smaller is None:
+        return within.rank - 1
+    mix = smaller.expand(np.random.default_rng(0).standard_normal(smaller.size))
+    is_nested = np.abs(within.residuals(mix)).max() < 1e-7
+    return within.rank - smaller.within(weight).rank if is_nested else -1
+
+
+def _count_restrictions(fitted: Fitted, restricted_exog: Floats, other: Fitted | None) -> int:
     """Return how many columns the smaller model lacks, and refuse one that isn't nested."""
     larger, columns = fitted.sample.x, restricted_exog[fitted.live]
     if fitted.design.terms or fitted.coordinates.level is not None:
         # Curves and thresholds carry a constant, whether or not the columns do.
         columns = np.column_stack([np.ones(len(columns)), columns])
     columns = columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)
+    n_effects, n_kept = _count_effects(fitted, other), None
+    if (levels := fitted.sample.levels) is not None:
+        # Each model has a constant, which may stand among its columns or in its effects.
+        with_constant = np.column_stack([np.ones(len(columns)), columns])
+        has_constant = bool(other and other.sample.constant)
+        n_kept = int(np.linalg.matrix_rank(with_constant if has_constant else columns))
+        columns = levels.within(fitted.sample.weight).residuals(columns)
     coef = np.linalg.lstsq(larger, columns)[0]
-    n_restrictions = larger.shape[1] - (int(np.linalg.matrix_rank(coef)) if coef.size else 0)
-    if n_restrictions < 1 or np.abs(columns - larger @ coef).max(initial=0) > 1e-7:
+    if n_kept is None:
+        n_kept = int(np.linalg.matrix_rank(coef)) if coef.size else 0
+    n_restrictions = larger.shape[1] + n_effects - n_kept
+    if n_effects < 0 or n_restrictions < 1 or np.abs(columns - larger @ coef).max(initial=0) > 1e-7:
         raise ValueError(
             "The restricted model isn't nested in this one. Call the test on the larger model, "
             "and pass it the smaller. To compare models that aren't nested, use aic."
@@ -83,7 +109,9 @@ class Comparisons(LikelihoodStatistics):
                     "Use lr_test or wald_test on the larger one."
                 )
         _check_same_outcome(self._fitted, restricted, other)
-        return _count_restrictions(self._fitted, np.asarray(restricted.model.exog, dtype=float))
+        return _count_restrictions(
+            self._fitted, np.asarray(restricted.model.exog, dtype=float), other
+        )
 
     def _scaled_drop(self, restricted: Any) -> float:
         """Return how far this fit's deviance lies below the restricted one's, over the scale."""

@@ -36,9 +36,8 @@ class Fitted:
         """Return the combination of coefficients that a curve carries for want of an intercept."""
         return self.coordinates.level if term_index == 0 else None
 
-    @property
     def constant(self) -> float:
-        """The predictor where the user's columns and the centred curves are all zero."""
+        """Return the predictor where the user's columns and the centred curves are all zero."""
         zeros = np.zeros((1, len(self.coordinates.origin)))
         return float(self.coordinates.whiten(zeros)[0] @ self.estimate.coef)
 

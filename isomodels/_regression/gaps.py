@@ -12,10 +12,9 @@ from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._linalg.bases import Blocks
 from isomodels._linalg.gaps import GapFinder, Gaps
 from isomodels._linalg.ordering import distinct, position
-from isomodels._linalg.whitening import find_coordinates
 from isomodels._linalg.within import Levels
 from isomodels._messages import listed, shorten
-from isomodels._regression.within import demeaned
+from isomodels._regression.within import demeaned, within_coordinates
 from isomodels._solver.absorbed import absorbing
 from isomodels._solver.problem import Problem
 from isomodels._solver.sample import Sample
@@ -102,7 +101,7 @@ def absorbed_beside_gaps(design: Design, exog: Floats, problem: Problem) -> Ints
     within = _beside(problem.levels, *dummies).within(np.ones(len(exog)))
     left, is_dummy = demeaned(within, exog)
     others = np.flatnonzero(~is_dummy)
-    coordinates = find_coordinates(left[:, others], within.weight, free_level=True)
+    coordinates = within_coordinates(left[:, others], within.weight)
     x = coordinates.whiten(left[:, others])
     problem = absorbing(replace(problem, x=x, gaps=()), within.levels)
     columns = absorbed_columns(problem, exog[:, others], coordinates)

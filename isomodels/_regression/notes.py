@@ -39,10 +39,11 @@ def runaways(fitted: Fitted) -> list[str]:
             f"towards its centring or the intercept.{remedy}"
         )
     if len(fit.recessions) > separating_directions(fitted).shape[1]:
+        parts = "steps" if fit.problem.levels is None else "steps or effects"
         notes.append(
-            "The fit keeps improving as a mix of steps runs off to infinity, so the likelihood "
+            f"The fit keeps improving as a mix of {parts} runs off to infinity, so the likelihood "
             "has a supremum but no maximum. The fitted means are right, but the sizes of those "
-            "steps are arbitrary."
+            f"{parts} are arbitrary."
         )
     return notes
 
@@ -81,7 +82,9 @@ def bias(fitted: Fitted) -> list[str]:
             "curve."
         )
         return [note]
-    if estimate.debiased or estimate.instrumented:
+    # A binomial panel has a note of its own, since its effects bias it too.
+    has_own_note = fitted.sample.levels is not None and fitted.sample.family.has_trials
+    if estimate.debiased or estimate.instrumented or has_own_note:
         return []
     moves = np.abs(coordinates.to_params @ estimate.optimum.debiasing_step())
     large = (moves > estimate.cov.errors_of(coordinates.to_params) / 2) & (coordinates.spreads > 0)

@@ -84,7 +84,7 @@ class PredictedRows(ReadableErrors):
         if fitted.effects is not None:
             each = zip(fitted.design.spec.effects, fitted.effects.values, rows.levels, strict=True)
             for place, (effects, values, codes) in enumerate(each):
-                level = 0.0 if place else fitted.constant
+                level = 0.0 if place else fitted.constant()
                 parts[f"({effects.name})"] = np.append(values + level, np.nan)[codes]
         if rows.offset is not None:
             parts["(offset)"] = rows.offset

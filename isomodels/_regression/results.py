@@ -114,7 +114,8 @@ class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, Secon
         }
 
     def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
-        return MeanCurve.of(curve, self._design, at, self._fitted.coordinates.whiten)
+        fitted = self._fitted
+        return MeanCurve.of(curve, self._design, at, fitted.coordinates.whiten, fitted.effects)
 
     def _simulated_test(self, term_index: int, null: str, resampling: dict[str, int]) -> Outcome:
         sample, errors = self._fitted.sample, self._fitted.estimate.errors

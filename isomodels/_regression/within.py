@@ -32,6 +32,19 @@ def demeaned(within: Within, columns: Floats) -> tuple[Floats, Mask]:
     return left * sizes, np.sqrt(shares @ left**2) <= least
 
 
+def within_coordinates(left: Floats, weight: Floats) -> Coordinates:
+    """Return coordinates for demeaned columns, with a constant that is no parameter."""
+    # Without a constant among them, a collinear pair could pass for one by its rounding error.
+    try:
+        found = find_coordinates(
+            np.column_stack([np.ones(len(left)), left]), weight, free_level=True
+        )
+    except CollinearError as error:
+        raise CollinearError(error.columns[error.columns > 0] - 1) from None
+    whitening = found.whitening[1:]
+    return Coordinates(found.origin[1:], whitening, whitening, found.spreads[1:], True, None)
+
+
 def within_columns(design: Design, exog: Floats, within: Within) -> tuple[Coordinates, Floats]:
     """Return coordinates that whiten the columns within the levels, and the solver's columns.
 
@@ -48,11 +61,11 @@ def within_columns(design: Design, exog: Floats, within: Within) -> tuple[Coordi
             "own. Drop it, or absorb fewer effects."
         )
     try:
-        coordinates = find_coordinates(left, within.weight, free_level=True)
+        coordinates = within_coordinates(left, within.weight)
     except CollinearError as error:
         raise ValueError(
             f"The model is not identified: the columns {design.quoted(error.columns)} are "
             f"collinear once {effects} are taken out. Drop one."
         ) from None
     mean = within.weight @ exog / within.weight.sum()
-    return replace(coordinates, origin=mean, level=None), coordinates.whiten(left)
+    return replace(coordinates, origin=mean), coordinates.whiten(left)

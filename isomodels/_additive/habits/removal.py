@@ -11,7 +11,7 @@ from isomodels._regression.fitted import Fitted
 from isomodels._remains import Remains
 
 # The statistics that are worked out from the rows on first use, and then remembered.
-_REMEMBERED = ("llf", "rsquared", "null_deviance")
+_REMEMBERED = ("llf", "rsquared", "rsquared_within", "null_deviance")
 
 
 def _without_rows(fitted: Fitted) -> Any:
@@ -26,7 +26,7 @@ def _without_rows(fitted: Fitted) -> Any:
     }
     return Remains.of(
         fitted,
-        "coordinates dispersion",
+        "coordinates dispersion effects",
         design=Remains.of(
             fitted.design, "formula family endog_name exog_names linear_terms terms spec"
         ),

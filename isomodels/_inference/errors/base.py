@@ -23,6 +23,8 @@ class Errors(ABC):
     # statsmodels' `cov_type`, and the `cov_kwds` that it takes beside `use_t`.
     kind: ClassVar[str]
     keywords: ClassVar[tuple[str, ...]] = ()
+    # The keywords that are True or False.
+    flags: ClassVar[tuple[str, ...]] = ("use_correction", "df_correction", "use_t")
     # Whether the likelihood's own variance is distrusted.
     robust: ClassVar[bool] = True
     # Whether rows may be correlated.

@@ -11,15 +11,25 @@ from isomodels._families.base import Family
 from isomodels._inference.errors.base import Errors
 from isomodels._inference.errors.clustered import Clustered
 from isomodels._inference.errors.independent import HC0, HC1, HC2, HC3, Nonrobust, Smooth
+from isomodels._inference.errors.panel import GroupsumHAC, PanelHAC
 from isomodels._inference.errors.serial import HAC
 from isomodels._messages import shown
 from isomodels._options import check_choice, check_flag
 from isomodels._types import Ints
 
-_KINDS: tuple[type[Errors], ...] = (Nonrobust, HC0, HC1, HC2, HC3, Clustered, HAC, Smooth)
+_KINDS: tuple[type[Errors], ...] = (
+    Nonrobust,
+    HC0,
+    HC1,
+    HC2,
+    HC3,
+    Clustered,
+    HAC,
+    PanelHAC,
+    GroupsumHAC,
+    Smooth,
+)
 COV_TYPES = {kind.kind: kind for kind in _KINDS}
-
-_FLAGS = ("use_correction", "df_correction", "use_t")
 
 
 def _kind_named(cov_type: object) -> type[Errors]:
@@ -46,7 +56,7 @@ def read_errors(
                 f"{', '.join(known)}."
             )
     flags: dict[str, Any] = {}
-    for name in _FLAGS:
+    for name in kind.flags:
         if options.get(name) is not None:
             check_flag(name, options[name])
             flags[name] = bool(options[name])

@@ -37,16 +37,30 @@ def read_lag_weights(options: Mapping[str, Any], maxlags: Any) -> Floats:
     return np.asarray(kernel(maxlags), dtype=float)
 
 
-def long_run_covariance(series: Columns, lag_weights: Floats) -> Floats:
+def long_run_covariance(series: Columns, lag_weights: Floats, units: Ints | None = None) -> Floats:
     """Add up the weighted autocovariances of some columns whose rows are in time order.
 
-    statsmodels' `S_hac_simple` does this for dense columns only.
+    With `units`, only rows of one unit are paired. statsmodels' `S_hac_simple` does this for dense
+    columns only.
     """
     total = lag_weights[0] * product(series, series)
     for lag in range(1, min(len(lag_weights), series.shape[0])):
-        lagged = product(series[lag:], series[:-lag])
+        later = series[lag:]
+        if units is not None:
+            later = scale_rows(later, (units[lag:] == units[:-lag]).astype(float))
+        lagged = product(later, series[:-lag])
         total += lag_weights[lag] * (lagged + lagged.T)
     return np.asarray(total)
+
+
+def one_row_a_period(scores: Scores, columns: Columns) -> tuple[Columns, Ints | slice]:
+    """Return each period's contribution to the scores, and the row that it comes from."""
+    series, counts = scores.contributions(columns), whole_counts(scores.counts)
+    if (counts == 1).all():
+        return series, slice(None)
+    # A row with a frequency stands for so many periods in a row.
+    rows = np.arange(len(counts)).repeat(counts)
+    return scale_rows(series, 1 / scores.counts)[rows], rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,10 +109,5 @@ class HAC(HC3):
 
     def meat(self, scores: Scores, columns: Columns) -> Floats:
         assert self.lag_weights is not None
-        series = scores.contributions(columns)
-        counts = whole_counts(scores.counts)
-        if (counts != 1).any():
-            # A row with a frequency stands for so many periods in a row.
-            series = scale_rows(series, 1 / scores.counts)[np.arange(len(counts)).repeat(counts)]
-        meat = long_run_covariance(series, self.lag_weights)
+        meat = long_run_covariance(one_row_a_period(scores, columns)[0], self.lag_weights)
         return meat * (scores.n_obs / scores.df_resid if self.use_correction else 1.0)

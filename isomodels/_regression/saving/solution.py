@@ -13,6 +13,7 @@ from isomodels._inference.shrinkage import RangePenalty, range_penalty, with_bou
 from isomodels._inference.smoothness import RoughnessPenalty
 from isomodels._linalg.whitening import Coordinates, converted
 from isomodels._shapes.face_records import face_from_labels, face_labels
+from isomodels._solver.loss import FAMILY_LOSS
 from isomodels._solver.penalty import Penalty
 from isomodels._solver.problem import Fit, Problem, State
 from isomodels._storage.codec import Tree, tree_from_record
@@ -152,5 +153,6 @@ class Solution:
             extra=saved["extra"],
             remote_rows=saved["remote_rows"],
             far_effects=saved["far_effects"],
-            limiting_loss=problem.loss.limit(problem).loss,
+            # Absorbed effects are in the predictor, so their loss has done its work.
+            limiting_loss=FAMILY_LOSS if problem.levels else problem.loss.limit(problem).loss,
         )
