@@ -101,7 +101,7 @@ CASES = {
     ).fit(),
     "effects": additive("y ~ x1 + x2 + iso(w) | g + year", *ERRORS["cluster"]),
     "effects logit": additive("y ~ x1 + x2 + iso(w) | year", family="binomial", shrink=True),
-    "effects debiased": additive("y ~ x1 + x2 + iso(w) | g^grade", family="poisson", debias=True),
+    "effects debiased": additive("y ~ x1 + x2 + iso(w) | g^year", family="poisson", debias=True),
     "instruments": additive("y ~ x2 + iso(w) + [x1 ~ z + precision]", "HC1"),
     "instruments effects": additive("y ~ x2 + iso(w, increasing='auto') | g | x1 ~ z"),
     "ordinal": ordinal(),
