@@ -74,7 +74,7 @@ def _partings(fit: Fit, profile: Profile, widenings: Floats) -> tuple[list[State
     while (recession := find_recession(bounds, state, slopes, sides)) is not None:
         found.append(recession)
         bounds = replace(bounds, weight=bounds.weight * ~recession.rows)
-    steps = far_steps(bounds, found, profile.eta[rows] - profile.cuts[cut], sides)
+    steps = far_steps(bounds, found, profile.eta[rows] - profile.cuts[cut], sides)[0]
     size = problem.x.shape[1]
     cuts = profile.cuts + sum(widenings @ step.coef[size:] for step in steps)
     return [State(step.coef[:size], step.faces) for step in steps], cuts
@@ -106,7 +106,7 @@ def _beyond_thresholds(
     for step in reversed(fit.recessions):
         gains = sides * effect_of(step, problem) > NEARLY_EXACT
         recessions.append(Recession(step, gains & np.isinf(fit.eta)))
-    pairs = zip(fit.recessions, far_steps(problem, recessions, eta, sides), strict=True)
+    pairs = zip(fit.recessions, far_steps(problem, recessions, eta, sides)[0], strict=True)
     return [step.moved(step.flat() + more.flat()) for step, more in pairs]
 
 

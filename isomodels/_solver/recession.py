@@ -6,7 +6,7 @@ fitted exactly in the limit. Once they are set aside, the other rows have a fini
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -30,7 +30,7 @@ class Recession:
     direction: State
     rows: Mask
     # The direction's part in any absorbed effects.
-    effects: Floats
+    effects: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def _with_effects(
