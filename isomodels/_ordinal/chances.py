@@ -14,7 +14,7 @@ from isomodels._families.binomial import Binomial
 from isomodels._types import Floats
 
 # Keeps the log of a chance finite where two bounds are equal to rounding.
-_LEAST_WIDTH = 1e-100
+_LEAST_WIDTH = 1e-15
 
 
 class Interval:
