@@ -15,6 +15,8 @@ from isomodels._types import Floats
 
 # Keeps the log of a chance finite where two bounds are equal to rounding.
 _LEAST_WIDTH = 1e-15
+# A bound with a slope below this is as good as infinite, and carries no information.
+_LOST = 1e-16
 
 
 class Interval:
@@ -44,7 +46,8 @@ class Interval:
         beyond = np.exp(self._log_beyond)
         at_lower = np.where(self._from_below, lower[0] * beyond, lower[1]) * self.has_lower
         at_upper = np.where(self._from_below, upper[0], upper[1] * beyond) * self.has_upper
-        return at_lower / self._share, at_upper / self._share
+        at_lower, at_upper = at_lower / self._share, at_upper / self._share
+        return at_lower * (at_lower > _LOST), at_upper * (at_upper > _LOST)
 
     @property
     def score(self) -> Floats:

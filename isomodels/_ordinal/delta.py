@@ -55,10 +55,12 @@ class Delta:
         by_eta = gradients.by_eta + profile.mixed @ on_cuts
         by_coef = gradients.by_coef + linear.x_blocks.T @ by_eta
         columns = estimate.influence.rows @ (estimate.influence.mix @ by_coef)
-        columns += np.column_stack([linear.through_blocks(column) for column in by_eta.T])
+        through = np.column_stack([linear.through_blocks(column) for column in by_eta.T])
+        columns += through
         of_cuts = gradients.by_cut.T @ on_cuts
         cov = scores.information(columns) + of_cuts
         unknown = estimate.cov.undetermined(by_coef.T) | self._recede(by_eta, gradients.by_coef)
+        unknown |= self._float(by_eta, through)
         unknown |= of_cuts.diagonal() * profile.layout.totals.min() > _UNBOUNDED
         if errors.robust:
             floor = least_scale(scores) * cov.diagonal()
@@ -68,6 +70,15 @@ class Delta:
             unknown |= cov.diagonal() < floor
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
+
+    def _float(self, by_eta: Floats, through: Floats) -> Mask:
+        """Mark the quantities that a curve can move at no cost, once some bounds have run off."""
+        linear = self.estimate.optimum
+        if not linear.fit.recessions or len(linear.blocks.root):
+            return np.zeros(by_eta.shape[1], dtype=bool)
+        left = by_eta - through * linear.weight[:, None] + self.profile.times(through)
+        sums = linear.blocks.span.weighted_sums(left, np.ones(len(left)))
+        return np.asarray(np.abs(sums).max(axis=0) > 1e-6 * np.abs(by_eta).sum(axis=0))
 
     def _recede(self, by_eta: Floats, by_coef: Floats) -> Mask:
         """Mark the quantities that move along a direction in which the fit runs off."""

@@ -6,24 +6,31 @@ are the loss's extra parameters. With two levels there are no others, and the mo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isomodels._families.binomial import Binomial
 from isomodels._ordinal.profile import Layout, Profile
-from isomodels._solver.loss import Derivatives, Loss
+from isomodels._ordinal.separation import Parting, carried_far, find_parting
+from isomodels._solver.loss import Derivatives
+from isomodels._solver.parting import PartingLoss
+from isomodels._solver.problem import Fit, Problem
+from isomodels._solver.quadratic import Point
 from isomodels._solver.rows import Rows
-from isomodels._types import Floats
+from isomodels._types import Floats, Mask
 
 
-@dataclass(frozen=True)
-class OrdinalLoss(Loss):
+@dataclass(frozen=True, eq=False)
+class OrdinalLoss(PartingLoss):
     """-2 times the log-likelihood of levels that are counted from 0. `extra` is every threshold."""
 
     latent: Binomial
     n_levels: int
     anchor: int
+    # In the limit of a separated fit: the bounds that have run off, and the directions they took.
+    dropped: Mask | None = None
+    partings: tuple[Parting, ...] = ()
 
     n_fixed_extras = 1
 
@@ -36,7 +43,7 @@ class OrdinalLoss(Loss):
 
     def layout(self, problem: Rows) -> Layout:
         """Return the levels that have weight in a problem."""
-        return Layout(problem.y, problem.weight, self.n_levels, self.anchor)
+        return Layout(problem.y, problem.weight, self.n_levels, self.anchor, self.dropped)
 
     def profile(self, problem: Rows, eta: Floats, thresholds: Floats) -> Profile:
         """Return the likelihood at a predictor and some thresholds."""
@@ -46,7 +53,7 @@ class OrdinalLoss(Loss):
     def evaluate(self, problem: Rows, eta: Floats, near: Floats | None) -> tuple[float, Floats]:
         layout = self.layout(problem)
         cuts = None if near is None else layout.cuts(near)
-        if cuts is None or not (np.isfinite(cuts).all() and (cuts[1:] > cuts[:-1]).all()):
+        if cuts is None or not (np.isfinite(cuts).all() and layout.least_width(cuts) > 0):
             cuts = layout.marginal_cuts(self.latent)
         if layout.n_cuts:
             cuts = cuts - cuts[layout.pinned]
@@ -69,6 +76,19 @@ class OrdinalLoss(Loss):
 
     def open_sides(self, problem: Rows) -> Floats:
         return np.asarray((problem.y == self.n_levels - 1) - (problem.y == 0).astype(float))
+
+    def parted(self, problem: Problem, point: Point) -> OrdinalLoss | None:
+        profile = self.profile(problem, point.eta, point.extra)
+        if (parting := find_parting(problem, point.state.faces, profile)) is None:
+            return None
+        dropped = parting.bounds if self.dropped is None else self.dropped | parting.bounds
+        return replace(self, dropped=dropped, partings=(*self.partings, parting))
+
+    def completed(self, fit: Fit) -> Fit:
+        problem = fit.problem
+        layout = self.layout(replace(problem, weight=problem.weight * fit.finite))
+        far = carried_far(fit, layout, self.partings, self.open_sides(problem))
+        return replace(far, limiting_loss=self)
 
     def draw(
         self, problem: Rows, eta: Floats, extra: Floats, scale: float, rng: np.random.Generator

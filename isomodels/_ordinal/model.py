@@ -10,16 +10,16 @@ from isomodels._design import Design, build_design
 from isomodels._families.cumulative import LINKS
 from isomodels._formula.scope import capture_context
 from isomodels._inference.errors import Errors, read_errors, with_reference
-from isomodels._inference.estimate import Estimate, debiased_fit
+from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import read_shrink, solve_shrunk
 from isomodels._inference.smoothness import with_smoothness
 from isomodels._options import check_flag
+from isomodels._ordinal.debiasing import debiased
 from isomodels._ordinal.fitted import OrdinalFitted
 from isomodels._ordinal.loss import OrdinalLoss
 from isomodels._ordinal.notes import ordinal_troubles
 from isomodels._ordinal.results import OrdinalResults
-from isomodels._ordinal.separation import carried_to_limit
 from isomodels._regression.model import RegressionModel, read_limits
 from isomodels._regression.saving.solution import Solution
 from isomodels._results.model_data import HoldsData
@@ -162,11 +162,10 @@ class OrdinalModel(RegressionModel, HoldsData):
     ) -> OrdinalFitted:
         problem = with_smoothness(replace(self._problem(), **limits))
         fit = solve_shrunk(problem, shrink, self._check_identified)
-        optimum = Linearisation(carried_to_limit(fit, self._loss))
+        optimum = Linearisation(fit)
         self._check_identified(optimum.fit.problem, optimum)
         if debias:
-            moved = replace(debiased_fit(optimum), recessions=fit.recessions)
-            reported = Linearisation(carried_to_limit(moved, self._loss))
+            reported = Linearisation(debiased(optimum))
             after = errors.after_debiasing()
             estimate = Estimate.assemble(optimum, reported, after, optimum.orthogonal)
         else:

@@ -18,7 +18,7 @@ from isomodels._linalg.bases import Blocks, as_sparse, sparse_rows, sum_onto
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import Span
 from isomodels._ordinal.chances import Interval
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats, Ints, Mask
 
 _MOST_STEPS = 100
 # The search ends with a step that gains less than this in log-likelihood, for each unit of weight.
@@ -34,7 +34,10 @@ class Layout:
     of them is infinite. The cut nearest to the `anchor` threshold is held at zero.
     """
 
-    def __init__(self, y: Floats, weight: Floats, n_levels: int, anchor: int) -> None:
+    def __init__(
+        self, y: Floats, weight: Floats, n_levels: int, anchor: int, dropped: Mask | None
+    ) -> None:
+        """Leave out the `dropped` bounds, which are marked in a row of lower and one of upper."""
         codes = y.astype(np.intp)
         totals = np.bincount(codes, weight, n_levels)
         places = (totals > 0).cumsum() - 1
@@ -45,6 +48,24 @@ class Layout:
         # Each row's level among those that have weight.
         self.level: Ints = places.clip(0)[codes]
         self.pinned = int(np.clip(self.cut_of[anchor], 0, max(self.n_cuts - 1, 0)))
+        self._dropped = dropped
+        # The inner levels whose two cuts must stay in order, since some row has both as bounds.
+        self._closed: Mask | slice = slice(None)
+        if dropped is not None:
+            closed = np.bincount(self.level, weight * ~dropped.any(axis=0), self.n_cuts + 1)
+            self._closed = closed[1:-1] > 0
+
+    def bounds(self, cuts: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """Return each row's lower and upper bound."""
+        edges = np.concatenate([[-np.inf], cuts, [np.inf]])
+        lower, upper = edges[self.level] - eta, edges[1:][self.level] - eta
+        if self._dropped is not None:
+            lower[self._dropped[0]], upper[self._dropped[1]] = -np.inf, np.inf
+        return lower, upper
+
+    def least_width(self, cuts: Floats) -> float:
+        """Return the least distance between two cuts that must be in order, but at most 1."""
+        return float((cuts[1:] - cuts[:-1])[self._closed].min(initial=1.0))
 
     def thresholds(self, cuts: Floats) -> Floats:
         """Return every threshold, given the cuts."""
@@ -65,8 +86,7 @@ class Profile(Coupling):
 
     def __init__(self, latent: Binomial, layout: Layout, eta: Floats, cuts: Floats) -> None:
         self.latent, self.layout, self.eta, self.cuts = latent, layout, eta, cuts
-        bounds = np.concatenate([[-np.inf], cuts, [np.inf]])
-        self.rows = Interval(latent, bounds[layout.level] - eta, bounds[1:][layout.level] - eta)
+        self.rows = Interval(latent, *layout.bounds(cuts, eta))
         self.deviance = -2 * float(layout.weight @ self.rows.log_chance)
 
     def _by_level(self, values: Floats) -> Floats:
@@ -141,7 +161,7 @@ class Profile(Coupling):
     def _moved(self, step: Floats) -> Profile | None:
         """Return the likelihood after a step, if the cuts stay in order."""
         cuts = self.cuts + step
-        in_order = (cuts[1:] > cuts[:-1]).all()
+        in_order = self.layout.least_width(cuts) > 0
         return Profile(self.latent, self.layout, self.eta, cuts) if in_order else None
 
     def maximum(self) -> tuple[float, Floats]:
@@ -152,7 +172,7 @@ class Profile(Coupling):
             step = here.solve(gradient)
             gain, length = float(step @ gradient), float(np.abs(step).max())
             if gain < least_gain:
-                if length < _SHORT * min(np.diff(here.cuts).min(), 1.0):
+                if length < _SHORT * self.layout.least_width(here.cuts):
                     return max(here.deviance - gain, 0.0), here.cuts + step
                 break
             # In a tail the loss is nearly a straight line, and a whole step would be enormous.

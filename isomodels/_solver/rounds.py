@@ -17,6 +17,7 @@ from isomodels._solver.absorbed import with_effects_added
 from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
+from isomodels._solver.parting import PartingLoss
 from isomodels._solver.problem import Fit, Problem, State
 from isomodels._solver.recession import Recession, far_steps, find_recession
 from isomodels._types import Floats, Mask
@@ -55,6 +56,21 @@ def _is_slow(size: int, n_rows: int, n_iter: int) -> bool:
     return (iterative and (4 * size > n_rows or n_iter > 7)) or n_iter > 40
 
 
+def _after_recession(
+    descent: Descent, sides: Floats, recessions: list[Recession]
+) -> Problem | None:
+    """Look for a recession, note it, and return the problem that it leaves; None without one."""
+    problem = descent.problem
+    if isinstance(problem.loss, PartingLoss):
+        loss = problem.loss.parted(problem, descent.point)
+        return None if loss is None else replace(problem, loss=loss)
+    recession = find_recession(problem, descent.point.state, descent.model.score, sides)
+    if recession is None:
+        return None
+    recessions.append(recession)
+    return _without(problem, recession.rows)
+
+
 def _descend(
     descent: Descent, sides: Floats | None, n_iter: int, on_slow: Callable[[], None] | None
 ) -> tuple[Descent, list[Recession], int]:
@@ -74,11 +90,9 @@ def _descend(
             on_slow()
             on_slow = None
         if sides is not None and (converged or overdue) and larger.size <= MAX_DENSE:
-            recession = find_recession(problem, descent.point.state, descent.model.score, sides)
-            if recession is not None:
-                recessions.append(recession)
-                problem = _without(problem, recession.rows)
-                descent, since_start = Descent(problem, _cold_start(problem)), 0
+            left = _after_recession(descent, sides, recessions)
+            if left is not None:
+                descent, since_start = Descent(left, _cold_start(left)), 0
                 continue
         if converged:
             descent.polish(larger)
@@ -134,4 +148,6 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
         limiting_loss=limit.loss,
         far_effects=far_effects,
     )
+    if isinstance(descent.problem.loss, PartingLoss):
+        fit = descent.problem.loss.completed(fit)
     return with_least_range(fit if problem.levels is None else with_effects_added(fit))

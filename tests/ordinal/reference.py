@@ -33,7 +33,9 @@ def row_terms(link, codes, thresholds, eta):
 def ordinal_case(seed, shapes, **sizes):
     """Return a small awkward model whose response has from two to seven levels, some rare."""
     case, rng = random_case(seed, shapes, **sizes), np.random.default_rng([seed, 2])
-    latent = case.data.y - case.data["shift"] + rng.choice([0.3, 1]) * rng.normal(size=len(case.data))
+    latent = (
+        case.data.y - case.data["shift"] + rng.choice([0.3, 1]) * rng.normal(size=len(case.data))
+    )
     live = latent[case.data.weight > 0]
     cuts = np.quantile(live, rng.uniform(0.02, 0.98, rng.integers(1, 7)))
     codes = np.sort(cuts).searchsorted(latent)
@@ -72,7 +74,9 @@ def _least_deviance(case, link):
             constraints=constraints,
             options={"ftol": 1e-12, "maxiter": 300},
         )
-    is_feasible = (limits @ found.x).min(initial=0) > -1e-9 and (np.diff(start + found.x[:size]) > 0).all()
+    is_feasible = (limits @ found.x).min(initial=0) > -1e-9 and (
+        np.diff(start + found.x[:size]) > 0
+    ).all()
     return 2 * unit * found.fun if is_feasible else np.inf
 
 
