@@ -9,7 +9,7 @@ import numpy as np
 from isomodels._cox.jumps import infinite_jumps
 from isomodels._cox.partial import PartialLikelihood
 from isomodels._cox.risk_sets import RiskSets
-from isomodels._solver.loss import Derivatives, Limit, Loss
+from isomodels._solver.loss import Derivatives, Limit, Loss, Operator
 from isomodels._solver.rows import Rows
 from isomodels._types import Floats
 
@@ -33,7 +33,9 @@ class CoxLoss(Loss):
     def derivatives(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
         return self.at(problem.weight, eta).derivatives
 
-    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+    def firth_scores(
+        self, problem: Rows, eta: Floats, extra: Floats, variances: Floats, covariance: Operator
+    ) -> Floats:
         # This measures each row from the overall mean, where the exact term has each risk set's.
         return self.derivatives(problem, eta, extra).times(variances[:, None])[:, 0] / 2
 

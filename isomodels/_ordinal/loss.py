@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isomodels._families.binomial import Binomial
+from isomodels._ordinal.firth import penalty_scores
 from isomodels._ordinal.profile import Layout, Profile
 from isomodels._ordinal.separation import Parting, carried_far, find_parting
-from isomodels._solver.loss import Derivatives
+from isomodels._solver.loss import Derivatives, Operator
 from isomodels._solver.parting import PartingLoss
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.quadratic import Point
@@ -66,6 +67,11 @@ class OrdinalLoss(PartingLoss):
         if profile.layout.n_cuts < 2:
             return Derivatives(score, curvature)
         return Derivatives(score, curvature, profile, profile.score_residuals)
+
+    def firth_scores(
+        self, problem: Rows, eta: Floats, extra: Floats, variances: Floats, covariance: Operator
+    ) -> Floats:
+        return penalty_scores(self.profile(problem, eta, extra), variances, covariance)
 
     def starting_level(self, problem: Rows) -> float:
         layout = self.layout(problem)

@@ -10,10 +10,10 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from isomodels._families.binomial import Binomial
+from isomodels._inference.scores import Columns
 from isomodels._linalg.bases import Blocks, as_sparse, sparse_rows, sum_onto
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import Span
@@ -25,6 +25,8 @@ _MOST_STEPS = 100
 _SETTLED = 1e-14
 # A last step that is longer than this runs along a flat direction, and isn't taken.
 _SHORT = 1e-3
+# Up to this many cuts, P is quicker to use as a dense matrix.
+_FEW_CUTS = 8
 
 
 class Layout:
@@ -81,6 +83,16 @@ class Layout:
         return latent.link(below.clip(1e-300, 1 - 1e-16))
 
 
+def _products(columns: Columns, span: Span) -> Floats:
+    """Return `columns.T @ span`."""
+    if isinstance(columns, np.ndarray):
+        return span.weighted_sums(columns, np.ones(len(columns))).T
+    across = columns.T.tocsr()
+    with_bases = [(across @ as_sparse(basis)).toarray() for basis in span.bases]
+    sums = np.hstack([across @ span.x, *with_bases])
+    return sums if span.shift is None else sums - np.outer(across.sum(axis=1), span.shift)
+
+
 class Profile(Coupling):
     """The likelihood at some cuts. As a `Coupling` it is P T^-1 P'."""
 
@@ -93,16 +105,17 @@ class Profile(Coupling):
         layout = self.layout
         return sum_onto(Blocks(layout.level, layout.n_cuts + 1), layout.weight * values)
 
-    def _by_cut(self, lower: Floats, upper: Floats) -> Floats:
+    def by_cut(self, lower: Floats, upper: Floats) -> Floats:
         """Add up, with the weights, one value for each row's lower cut and one for its upper."""
         return self._by_level(lower)[1:] + self._by_level(upper)[:-1]
 
-    def _on_cuts(self, lower: Floats, upper: Floats) -> sparse.csr_array:
+    def _on_cuts(self, lower: Floats, upper: Floats) -> Columns:
         """Return the same values as a matrix, with a column for each cut."""
         layout, entries = self.layout, np.column_stack([lower, upper])
         # A row has no entry for an infinite bound, so that bound may share a column.
         columns = (layout.level[:, None] + [-1, 0]).clip(0, layout.n_cuts - 1)
-        return sparse_rows(entries * layout.weight[:, None], columns, layout.n_cuts)
+        matrix = sparse_rows(entries * layout.weight[:, None], columns, layout.n_cuts)
+        return matrix.toarray(order="F") if layout.n_cuts <= _FEW_CUTS else matrix
 
     @cached_property
     def pulls(self) -> tuple[Floats, Floats]:
@@ -110,12 +123,12 @@ class Profile(Coupling):
         return self.rows.pulls
 
     @cached_property
-    def mixed(self) -> sparse.csr_array:
+    def mixed(self) -> Columns:
         """P."""
         return self._on_cuts(*self.pulls)
 
     @cached_property
-    def cut_scores(self) -> sparse.csr_array:
+    def cut_scores(self) -> Columns:
         """The slope of each row's log-likelihood in each cut."""
         return self._on_cuts(-self.rows.slopes[0], self.rows.slopes[1])
 
@@ -123,7 +136,7 @@ class Profile(Coupling):
     def _factor(self) -> Floats:
         """The Cholesky factor of T in banded form, with the pinned cut tied to no other."""
         within = self._by_level(self.rows.slopes[0] * self.rows.slopes[1])
-        diagonal = self._by_cut(*self.pulls) + within[:-1] + within[1:]
+        diagonal = self.by_cut(*self.pulls) + within[:-1] + within[1:]
         # Far from every row, a cut has no curvature at all.
         bands = np.array([-within[:-1], diagonal * (1 + 1e-14) + 1e-100])
         bands[0, self.layout.pinned : self.layout.pinned + 2] = 0
@@ -145,11 +158,7 @@ class Profile(Coupling):
         return np.asarray(self.mixed @ self.follow(columns))
 
     def gram(self, span: Span) -> Floats:
-        across = self.mixed.T.tocsr()
-        with_bases = [(across @ as_sparse(basis)).toarray() for basis in span.bases]
-        sums = np.hstack([across @ span.x, *with_bases])
-        if span.shift is not None:
-            sums -= np.outer(across.sum(axis=1), span.shift)
+        sums = _products(self.mixed, span)
         gram = sums.T @ self.solve(sums)
         return np.asarray((gram + gram.T) / 2)
 
@@ -167,16 +176,18 @@ class Profile(Coupling):
     def maximum(self) -> tuple[float, Floats]:
         """Return the least deviance at this predictor and its cuts, by Newton's method."""
         here, least_gain = self, _SETTLED * self.layout.totals.sum()
+        longest = 5 + float(np.ptp(self.eta))
         for _ in range(_MOST_STEPS if self.layout.n_cuts > 1 else 0):
-            gradient = here._by_cut(-here.rows.slopes[0], here.rows.slopes[1])
+            gradient = here.by_cut(-here.rows.slopes[0], here.rows.slopes[1])
             step = here.solve(gradient)
-            gain, length = float(step @ gradient), float(np.abs(step).max())
+            # In a tail the loss is nearly a straight line, and a whole step would be enormous.
+            length = float(np.abs(step).max())
+            step *= longest / max(length, longest)
+            gain = float(step @ gradient)
             if gain < least_gain:
                 if length < _SHORT * self.layout.least_width(here.cuts):
                     return max(here.deviance - gain, 0.0), here.cuts + step
                 break
-            # In a tail the loss is nearly a straight line, and a whole step would be enormous.
-            step *= min((5 + np.ptp(self.eta)) / length, 1.0)
             for _ in range(50):
                 trial = here._moved(step)
                 if trial is not None and trial.deviance <= here.deviance * (1 + 1e-14):

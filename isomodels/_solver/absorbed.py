@@ -12,7 +12,7 @@ import numpy as np
 
 from isomodels._linalg.bases import ratio, sum_onto
 from isomodels._linalg.within import Levels, Within
-from isomodels._solver.loss import FAMILY_LOSS, Derivatives, FamilyLoss
+from isomodels._solver.loss import FAMILY_LOSS, Derivatives, FamilyLoss, Operator
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.rows import Rows
 from isomodels._types import Floats
@@ -54,8 +54,10 @@ class AbsorbingLoss(FamilyLoss):
     def information(self, problem: Rows, eta: Floats, extra: Floats) -> Derivatives:
         return self._profiled(super().information(problem, eta + extra, extra))
 
-    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
-        scores = super().firth_scores(problem, eta + extra, extra, variances)
+    def firth_scores(
+        self, problem: Rows, eta: Floats, extra: Floats, variances: Floats, covariance: Operator
+    ) -> Floats:
+        scores = super().firth_scores(problem, eta + extra, extra, variances, covariance)
         weight = super().information(problem, eta + extra, extra).curvature
         return self._profiled(Derivatives(scores, weight)).score
 

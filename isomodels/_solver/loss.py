@@ -18,6 +18,9 @@ from isomodels._solver.ends import peel_ends
 from isomodels._solver.rows import Rows
 from isomodels._types import Floats, Mask
 
+# Multiplies columns by a matrix that has a row and a column for each row of the data.
+Operator = Callable[[Floats], Floats]
+
 
 @dataclass(frozen=True)
 class Derivatives:
@@ -86,11 +89,13 @@ class Loss(ABC):
         """Return the score with the Hessian that variances rest on, by default the observed one."""
         return self.derivatives(problem, eta, extra)
 
-    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+    def firth_scores(
+        self, problem: Rows, eta: Floats, extra: Floats, variances: Floats, covariance: Operator
+    ) -> Floats:
         """Return what Firth's (1993) penalty adds to each row's score, given its fit's variance.
 
         That is half the variance times the slope of the row's information. By default the slope is
-        measured with the extra parameters held fixed.
+        measured with the extra parameters held fixed. `variances` is the diagonal of `covariance`.
         """
         below, above = (self.information(problem, eta + by, extra) for by in (-1e-4, 1e-4))
         scores = variances * (above.curvature - below.curvature) / 4e-4
@@ -143,7 +148,9 @@ class FamilyLoss(Loss):
         score = problem.family.derivatives(problem.y, eta)[0]
         return Derivatives(problem.weight * score, problem.weight * problem.family.information(eta))
 
-    def firth_scores(self, problem: Rows, eta: Floats, extra: Floats, variances: Floats) -> Floats:
+    def firth_scores(
+        self, problem: Rows, eta: Floats, extra: Floats, variances: Floats, covariance: Operator
+    ) -> Floats:
         leverages = problem.weight * problem.family.information(eta) * variances
         return leverages * problem.family.mean_slopes(eta)[1] / 2
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -188,6 +188,11 @@ class BasisProblem:
             found = self._information(rows, subspace)
         return self._result(coef, replace(found, rows=rows), len(extra), converged=converged)
 
+    def _covariance_times(self, inverse: Floats, columns: Floats) -> Floats:
+        """Multiply some columns by the covariance of the rows' fitted predictors."""
+        sums = self.matrix.span.weighted_sums(columns, np.ones(len(columns)))
+        return self.matrix.apply(self.scale * inverse @ sums)
+
     def _firth(self, coef: Floats) -> Unconstrained:
         """Solve the score equations with the term that removes the estimate's first-order bias."""
         problem, loss, extra = self.problem, self.problem.loss, None
@@ -197,7 +202,8 @@ class BasisProblem:
             extra = loss.evaluate(problem, eta, extra)[1]
             found = self._information(loss.information(problem, eta, extra), None, rough=True)
             variances = self.scale * self._row_variances(found)
-            adjustment = loss.firth_scores(problem, eta, extra, variances)
+            covariance = partial(self._covariance_times, found.inverse)
+            adjustment = loss.firth_scores(problem, eta, extra, variances, covariance)
             gradient = self.matrix.sums(found.rows.score + adjustment)
             step = found.inverse @ gradient
             gain = float(step @ gradient)
@@ -221,7 +227,7 @@ class BasisProblem:
         problem, family = self.problem, self.problem.family
         values, weight, inverse = found.rows.score, found.rows.curvature, found.inverse
         n_obs = float(problem.counts.sum())
-        df_resid = max(n_obs - found.rank - n_extra, 0.0)
+        df_resid = max(n_obs - found.rank - n_extra + problem.loss.n_fixed_extras, 0.0)
         pearson = float(values @ ratio(values, weight))
         scale = pearson / df_resid if df_resid else np.nan
         scores = Scores(
