@@ -175,8 +175,7 @@ class IsoModel(RegressionModel, HoldsData):
 
     def _bind(self, design: Design) -> None:
         super()._bind(design)
-        weight = self._sample.weight
-        self._instruments = read_instruments(design, self._live, self._coordinates, weight)
+        self._instruments = read_instruments(design, self._live, self._coordinates, self._sample)
 
     def fit(
         self,

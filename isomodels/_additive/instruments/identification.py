@@ -13,7 +13,9 @@ from isomodels._inference.instruments.reduced_form import LOST, ReducedForm, tri
 from isomodels._linalg.bases import Blocks
 from isomodels._linalg.whitening import CollinearError, Coordinates, find_coordinates
 from isomodels._messages import listed
+from isomodels._regression.within import demeaned
 from isomodels._solver.problem import Problem
+from isomodels._solver.sample import Sample
 from isomodels._types import Floats, Ints
 
 
@@ -49,7 +51,7 @@ def _standardised(columns: Floats, weight: Floats, *, centre: bool) -> Floats:
 
 
 def read_instruments(
-    design: Design, live: Ints | slice, coordinates: Coordinates, weight: Floats
+    design: Design, live: Ints | slice, coordinates: Coordinates, sample: Sample
 ) -> Instruments | None:
     """Return a design's instruments in the solver's coordinates, if it has any."""
     given = design.instruments
@@ -65,7 +67,11 @@ def read_instruments(
         )
     loading /= np.abs(loading).max(axis=1, keepdims=True)
     loading /= np.linalg.norm(loading, axis=1, keepdims=True)
-    excluded = _standardised(given.values[live], weight, centre=coordinates.constant)
+    columns = given.values[live]
+    if sample.levels is not None:
+        columns, absorbed = demeaned(sample.levels.within(sample.weight), columns)
+        columns[:, absorbed] = 0
+    excluded = _standardised(columns, sample.weight, centre=coordinates.constant)
     return Instruments(loading, excluded, int(coordinates.constant))
 
 
@@ -86,7 +92,7 @@ def why_idle(design: Design, idle: list[int]) -> str:
     """Return a clause that says why some instruments are of no use."""
     rest = ["the exogenous columns", "the other instruments"]
     rest += ["the curves' variables"] * bool(design.terms)
-    rest += ["the absorbed effects"] * bool(design._source.formula.effects)
+    rest += ["the absorbed effects"] * (design.effects is not None)
     names = listed([instrument_names(design)[index] for index in idle])
     verb = "is" if len(idle) == 1 else "are"
     return f"{names} {verb} constant, or collinear with {', '.join(rest[:-1])} or {rest[-1]}"
