@@ -7,7 +7,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
-from isomodels._additive.instruments.identification import check_first_stage, read_instruments
+from isomodels._additive.instruments.identification import (
+    check_excluded,
+    check_first_stage,
+    read_instruments,
+)
 from isomodels._additive.notes import additive_troubles
 from isomodels._additive.results import IsoResults
 from isomodels._design import Design, build_design, design_from_arrays
@@ -280,7 +284,8 @@ class IsoModel(RegressionModel, HoldsData):
         linear = Linearisation(pilot)
         self._check_identified(pilot.problem, linear)
         first = first_stage_form(linear, instruments)
-        check_first_stage(self._design, self._coordinates, pilot.problem, first)
+        check_first_stage(self._design, self._coordinates, first)
+        check_excluded(self._design, self._live, pilot.problem, first)
         solve = partial(solve_with_dispersion, choice=None, shrink=shrink)
         return instrumented_estimate(instrumented_fit(pilot, first, problem, solve), first, errors)
 

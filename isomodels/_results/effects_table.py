@@ -29,6 +29,8 @@ _STATISTICS = frozenset(
         "scale",
         "ssr",
         "cov_type",
+        "first_stage",
+        "overid_test",
         "converged",
         "_design",
     ]

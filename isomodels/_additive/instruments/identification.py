@@ -10,13 +10,13 @@ from isomodels._design import Design
 from isomodels._inference.identification import absorbed_columns
 from isomodels._inference.instruments.columns import Instruments
 from isomodels._inference.instruments.reduced_form import LOST, ReducedForm, triangle
-from isomodels._linalg.bases import Blocks
+from isomodels._linalg.bases import Basis, Blocks
 from isomodels._linalg.whitening import CollinearError, Coordinates, find_coordinates
 from isomodels._messages import listed
 from isomodels._regression.within import demeaned
 from isomodels._solver.problem import Problem
 from isomodels._solver.sample import Sample
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats, Ints, Mask
 
 
 def endogenous_names(design: Design) -> list[str]:
@@ -98,9 +98,7 @@ def why_idle(design: Design, idle: list[int]) -> str:
     return f"{names} {verb} constant, or collinear with {', '.join(rest[:-1])} or {rest[-1]}"
 
 
-def check_first_stage(
-    design: Design, coordinates: Coordinates, problem: Problem, first: ReducedForm
-) -> None:
+def check_first_stage(design: Design, coordinates: Coordinates, first: ReducedForm) -> None:
     """Refuse a model whose instruments don't determine every coefficient."""
     instruments, idle = first.instruments, idle_instruments(first)
     if not first.df_resid:
@@ -116,7 +114,6 @@ def check_first_stage(
             f"The model is not identified: smooth functions of the curves' variables give {names} "
             "exactly, and the instrumented estimate sets those functions aside. Drop it."
         )
-    _check_beside_curves(design, problem, instruments, idle)
     _, sizes, directions = np.linalg.svd(first.on_z[:, 1:] / np.sqrt(first.weight.sum()))
     if sizes[-1] < 1e-9:
         unmoved = np.array(endogenous_names(design))[np.abs(directions[-1]) > 1e-6].tolist()
@@ -127,33 +124,40 @@ def check_first_stage(
         )
 
 
-def _check_beside_curves(
-    design: Design, problem: Problem, instruments: Instruments, idle: list[int]
+def check_excluded(
+    design: Design, live: Ints | slice, problem: Problem, first: ReducedForm
 ) -> None:
     """Refuse an instrument whose effect a curve could take over, for it isn't excluded."""
-    used = np.delete(np.arange(instruments.excluded.shape[1]), idle)
-    names, columns = np.array(instrument_names(design))[used], instruments.excluded[:, used]
+    assert design.instruments is not None
+    used = np.delete(np.arange(len(design.instruments.names)), idle_instruments(first))
+    names = np.array(design.instruments.names)[used]
     advice = (
         "so the model doesn't exclude it, and the curve can take over its effect. Drop the "
         "instrument, or make that term linear."
     )
+    given = design.instruments.values[live][:, used]
     for term, cone in zip(design.terms, problem.cones, strict=True):
-        # With few ties, almost any column is a function of the variable.
-        if isinstance(cone.rows, Blocks) and 2 * cone.rows.size <= len(columns):
-            one_row = np.zeros(cone.rows.size, dtype=np.intp)
-            one_row[cone.rows.labels] = np.arange(len(columns))
-            varies = (np.abs(columns - columns[one_row[cone.rows.labels]]) > 1e-9).any(axis=0)
-            if not varies.all():
-                raise ValueError(
-                    f"The instrument {listed(names[~varies].tolist())} is a function of the "
-                    f"variable in {term.name}, {advice}"
-                )
-    if (shaped := _with_shape(problem, columns)) is not None:
+        if (tied := _constant_within(cone.rows, given)).any():
+            raise ValueError(
+                f"The instrument {listed(names[tied].tolist())} is a function of the variable in "
+                f"{term.name}, {advice}"
+            )
+    if (shaped := _with_shape(problem, first.instruments.excluded[:, used])) is not None:
         terms = listed([term.name for term in design.terms], spell=str)
         what = "A combination of the instruments" if len(shaped) > 1 else "The instrument"
         raise ValueError(
             f"{what} {listed(names[shaped].tolist())} itself has the shape of {terms}, {advice}"
         )
+
+
+def _constant_within(nodes: Basis, columns: Floats) -> Mask:
+    """Mark the columns that have one value at each node. With few ties, that says nothing."""
+    if not isinstance(nodes, Blocks) or 2 * nodes.size > len(columns):
+        return np.zeros(columns.shape[1], dtype=bool)
+    one_row = np.zeros(nodes.size, dtype=np.intp)
+    one_row[nodes.labels] = np.arange(len(columns))
+    gaps = np.abs(columns - columns[one_row[nodes.labels]]).max(axis=0)
+    return np.asarray(gaps <= 1e-9 * np.ptp(columns, axis=0))
 
 
 def _with_shape(problem: Problem, columns: Floats) -> Ints | None:
