@@ -15,7 +15,7 @@ from isomodels._inference.leverage_one import LeverageOne
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.other_directions import fits_in_other_directions
 from isomodels._inference.predictor import Predictor
-from isomodels._solver.problem import Fit, State
+from isomodels._solver.problem import Fit, Problem, State
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Points
 from isomodels._warn import warn
@@ -64,7 +64,11 @@ class Estimate:
     @cached_property
     def other_directions(self) -> list[tuple[Fit, float]]:
         """The optimum in each direction that wasn't chosen, with the p-value of that direction."""
-        return fits_in_other_directions(self.optimum)
+        fit = self.optimum.fit
+        if self.instrumented:
+            slopes = fit.state.coef[self.optimum.n_constant :]
+            fit = replace(fit, problem=holding_slopes(fit.problem, slopes))
+        return fits_in_other_directions(self.optimum, fit)
 
     @property
     def fit(self) -> Fit:
@@ -156,8 +160,6 @@ class Estimate:
 
     def log_likelihood(self) -> float:
         """Return the log-likelihood, at the scale that statsmodels would use."""
-        if self.instrumented:
-            return np.nan
         scale = self.reported.scale
         if self.fit.problem.family.least_squares:
             scale = self.fit.deviance / self.reported.n_obs
@@ -166,7 +168,7 @@ class Estimate:
     def log_likelihood_at(self, deviance: float, scale: float) -> float:
         """Return the log-likelihood of any fit to these rows, given its deviance and a scale."""
         problem = self.fit.problem
-        if not problem.family.has_likelihood:
+        if not problem.family.has_likelihood or self.instrumented:
             return np.nan
         if not scale > 0:
             return np.inf
@@ -183,6 +185,13 @@ def debiased_fit(optimum: Linearisation) -> Fit:
     return refit_curves(optimum.fit, coef[optimum.n_constant :], free)
 
 
+def holding_slopes(problem: Problem, slopes: Floats) -> Problem:
+    """Return the problem of the constant and the curves, with the slopes' part in its offset."""
+    n_constant = int(problem.constant)
+    offset = problem.offset + problem.x[:, n_constant:] @ slopes
+    return replace(problem, x=problem.x[:, :n_constant], offset=offset)
+
+
 def refit_curves(fit: Fit, slopes: Floats, free: Floats | None = None) -> Fit:
     """Return the fit with its slopes held at other values, and the rest fitted again.
 
@@ -192,11 +201,9 @@ def refit_curves(fit: Fit, slopes: Floats, free: Floats | None = None) -> Fit:
     problem, n_constant = fit.problem, int(fit.problem.constant)
     # Rows that ran off along a recession stay where they are: a finite step can't bring them back.
     receded = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
-    offset = problem.offset + problem.x[:, n_constant:] @ slopes
     fixed = replace(
-        problem,
+        holding_slopes(problem, slopes),
         x=np.hstack([problem.x[:, :n_constant], problem.x[:, n_constant:] @ free]),
-        offset=offset,
         weight=problem.weight * ~receded,
         choices=(),
     )

@@ -12,9 +12,12 @@ from isomodels._solver.problem import Fit
 from isomodels._solver.solve import other_directions
 
 
-def fits_in_other_directions(optimum: Linearisation) -> list[tuple[Fit, float]]:
-    """Return the fit in each other direction, with the p-value of its rise in deviance."""
+def fits_in_other_directions(optimum: Linearisation, chosen: Fit) -> list[tuple[Fit, float]]:
+    """Return the fit in each other direction, with the p-value of its rise in deviance.
+
+    `chosen` is the optimum, as a fit of the problem in which the directions were compared.
+    """
     return [
         (fit, tail_chance(optimum.scaled_rise(fit), 1, optimum.df_scale))
-        for fit in other_directions(optimum.fit)
+        for fit in other_directions(chosen)
     ]

@@ -11,7 +11,7 @@ from isomodels._regression.fitted import Fitted
 from isomodels._remains import Remains
 
 # The statistics that are worked out from the rows on first use, and then remembered.
-_REMEMBERED = ("llf", "rsquared", "rsquared_within", "null_deviance")
+_REMEMBERED = ("llf", "rsquared", "rsquared_within", "null_deviance", "_strengths")
 
 
 def _without_rows(fitted: Fitted) -> Any:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from isomodels._inference.errors import Errors
-from isomodels._inference.estimate import Estimate, refit_curves
+from isomodels._inference.estimate import Estimate, holding_slopes, refit_curves
 from isomodels._inference.instruments.columns import Instruments
 from isomodels._inference.instruments.reduced_form import ReducedForm, orthonormaliser
 from isomodels._inference.linearisation import Linearisation
@@ -73,9 +73,7 @@ def instrumented_fit(
 
 def _solved_at(problem: Problem, slopes: Floats, solve: Callable[[Problem], Fit]) -> Fit:
     """Return the fit of all but the slopes, as a fit of the whole problem."""
-    n_constant = int(problem.constant)
-    offset = problem.offset + problem.x[:, n_constant:] @ slopes
-    fit = solve(replace(problem, x=problem.x[:, :n_constant], offset=offset))
+    fit = solve(holding_slopes(problem, slopes))
     return replace(
         fit,
         problem=replace(fit.problem, x=problem.x, offset=problem.offset),
