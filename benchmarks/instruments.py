@@ -26,6 +26,7 @@ CORRELATION, N_FIRMS = 0.6, 50
 COVARIANCES = {
     "unequal variances": ("HC3", None),
     "50 clusters": ("cluster", {"groups": "firm"}),
+    "8 instruments, 50 clusters": ("cluster", {"groups": "firm"}),
     "panel": ("cluster", {"groups": "firm"}),
     "series": ("HAC", {"maxlags": 8}),
 }
@@ -34,7 +35,7 @@ COVARIANCES = {
 def noise(rng: np.random.Generator, design: str, n: int) -> np.ndarray:
     """Return draws of unit variance that depend on each other as the design says."""
     draws = rng.standard_normal(n)
-    if design == "50 clusters":
+    if design.endswith("50 clusters"):
         return 0.8 * draws + 0.6 * rng.standard_normal(N_FIRMS)[np.arange(n) % N_FIRMS]
     if design in ("series", "panel"):
         # A firm's rows lie N_FIRMS apart.
@@ -47,7 +48,9 @@ def draw(
     rng: np.random.Generator, design: str, curve: str, n: int, strength: float
 ) -> pd.DataFrame:
     """Return the data. `strength` is what the instruments add to the first stage's chi-square."""
-    n_instruments = {"1 instrument": 1, "8 instruments": 8, "2 endogenous": 3}.get(design, 2)
+    n_instruments = {"1 instrument": 1, "8 instruments": 8, "2 endogenous": 3}.get(
+        design.split(",")[0], 2
+    )
     w, firm, year = rng.uniform(-1, 1, n), np.arange(n) % N_FIRMS, np.arange(n) // N_FIRMS
     own = np.column_stack([noise(rng, design, n) for _ in range(n_instruments)])
     # Under "jump" the instruments jump where the curve does, which a spline follows badly.
@@ -149,6 +152,7 @@ def weak(study: Study) -> None:
         ("2 endogenous", "rising", 500, 4),
         ("unequal variances", "rising", 500, 4),
         ("50 clusters", "rising", 500, 4),
+        ("8 instruments, 50 clusters", "rising", 500, 8),
         ("series", "rising", 500, 4),
         ("panel", "rising", 500, 4),
     ]

@@ -124,3 +124,23 @@ def test_too_few_clusters_give_no_test():
     with pytest.warns(EstimationWarning, match="first-stage F of 'p' is NaN"):
         assert np.isnan(res.first_stage.loc["p", "fvalue"])
     assert "first-stage F of 'p' is NaN" in res.summary().as_text()
+
+
+@pytest.mark.parametrize(("name", "unit"), [("HC1", "row"), ("cluster", "cluster")])
+def test_an_instrument_in_one_row_or_cluster_has_no_robust_test(name, unit):
+    data = market()
+    data["rare"] = data.index == 5 if unit == "row" else data.firm == 5
+    model = im.isoreg("y ~ x + iso(w) + [p ~ z1 + rare]", data)
+    res = model.fit(*COVARIANCES[name])
+    with pytest.warns(EstimationWarning, match=f"varies in one {unit} alone"):
+        assert np.isnan(res.ar_test("p = -1").pvalue)
+    assert f"varies in one {unit}" in " ".join(res.summary().as_text().split())
+    assert model.fit().ar_test("p = -1").pvalue > 0.01
+
+
+def test_a_perfect_fit_has_no_test():
+    with pytest.warns(EstimationWarning, match="fit is perfect"):
+        res = im.isoreg(FORMULA, market().eval("y = x - p")).fit("HC1")
+    for ask in res.overid_test, lambda: res.ar_test("p = -1"):
+        with pytest.warns(EstimationWarning, match="leaves no residuals"):
+            assert np.isnan(ask().pvalue)

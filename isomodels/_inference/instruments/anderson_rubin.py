@@ -79,7 +79,8 @@ class AndersonRubin:
         form = self._form
         if self._is_lost or form.n_instruments < form.n_endogenous:
             return "The curves can take over the effect of a column, or of an instrument."
-        return obstacle_to_test(form.scores(self._first), self._errors, self._columns)
+        scores, errors = form.scores(self._first), self._errors
+        return obstacle_to_test(scores, errors, self._columns) or form.rests_on_one(errors)
 
     @cached_property
     def _meats(self) -> Floats:

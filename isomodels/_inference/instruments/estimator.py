@@ -65,7 +65,8 @@ def instrumented_fit(
             return _solved_at(problem, coef[slopes], solve)
         return refit_curves(fit, coef[slopes])
 
-    fit = moved(pilot, first.two_stage_coef)
+    # The pilot is only a place to start from, so it needn't have converged.
+    fit = moved(replace(pilot, converged=True), first.two_stage_coef)
     for _ in range(_N_STEPS if problem.cones else 0):
         fit = moved(fit, fit.state.coef + InstrumentedLinearisation(fit, first).debiasing_step())
     return fit

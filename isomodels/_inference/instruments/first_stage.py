@@ -46,7 +46,7 @@ def _strength(form: ReducedForm, errors: Errors, outcome: int) -> Strength:
     scores = form.scores(mix)
     if scores.df_resid and scores.is_perfect:
         return Strength(np.inf, 0.0, share)
-    if obstacle := obstacle_to_test(scores, errors, form.z):
+    if obstacle := obstacle_to_test(scores, errors, form.z) or form.rests_on_one(errors):
         return Strength(np.nan, np.nan, share, obstacle)
     wald = quadratic_form(form.on_z @ mix, covariance_of_sums(scores, errors, form.z).matrix)
     df_num = form.n_instruments - form.n_endogenous + 1

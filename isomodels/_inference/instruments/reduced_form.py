@@ -19,6 +19,8 @@ from isomodels._types import Floats
 LOST = 1e-6
 # A residual is rounding error below this share of its column's length.
 _ROUNDING = 1e-8
+# An instrument rests on one cluster if that holds more than this share of its sum of squares.
+_NEARLY_ALL = 0.9
 
 
 def triangle(columns: Floats, weight: Floats) -> Floats:
@@ -47,7 +49,7 @@ class ReducedForm:
         problem = linear.fit.problem
         self.instruments, self.coef, self._x = instruments, coef, problem.x
         self.weight, self.counts, self.n_obs = linear.weight, problem.counts, linear.n_obs
-        self._projector = linear.projector(bases)
+        self._projector, self._rounding = linear.projector(bases), linear.rounding
         outcomes = times(problem.x, np.column_stack([-coef, instruments.endogenous]))
         outcomes[:, 0] += problem.y - problem.offset
         self._sizes = np.sqrt(self.weight @ outcomes**2 / self.n_obs)
@@ -140,7 +142,28 @@ class ReducedForm:
             scale=float(values @ residuals) / df_resid if df_resid else np.nan,
             scale_is_known=False,
             leverages=lambda: self._leverages,
-            rounding=float(_ROUNDING * self._sizes @ np.abs(mix)) ** 2,
+            rounding=float(_ROUNDING * self._sizes @ np.abs(mix)) ** 2
+            + self._rounding * mix[0] ** 2,
+        )
+
+    def rests_on_one(self, errors: Errors) -> str | None:
+        """Say if some instrument rests on one row or cluster, whose noise no residual can show."""
+        if not errors.robust:
+            return None
+        shares = self.weight * (self.z**2).sum(axis=1)
+        noise = np.sqrt(self.weight @ self.residuals**2 / self.weight.sum())
+        fitted_exactly = (np.abs(self.residuals) < LOST * noise).all(axis=1)
+        unit = "row" if (shares[fitted_exactly] > LOST).any() else None
+        for codes in errors.groups:
+            for cluster in np.flatnonzero(np.bincount(codes, shares) > _NEARLY_ALL):
+                z, weight = self.z[codes == cluster], self.weight[codes == cluster]
+                if np.linalg.eigvalsh(cross(z, weight, z))[-1] > _NEARLY_ALL:
+                    unit = "cluster"
+        if unit is None:
+            return None
+        return (
+            f"An instrument varies in one {unit} alone, so no residual shows the noise in its "
+            "effect, and its robust variance is far too small. Merge or drop that level."
         )
 
 
