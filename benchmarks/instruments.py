@@ -57,6 +57,8 @@ def draw(
     z = own + (1.0 * (w > 0.2) if curve == "jump" else w + w**2)[:, None]
     x, shock = w + rng.standard_normal(n), noise(rng, design, n)
     u = CORRELATION * shock + np.sqrt(1 - CORRELATION**2) * noise(rng, design, n)
+    if design == "negative correlation":
+        u = -u
     if design == "unequal variances":
         u *= np.sqrt(0.3 + 0.7 * own[:, 0] ** 2)
     if design == "panel":
@@ -130,6 +132,7 @@ def strong(study: Study) -> None:
         ("2 instruments", "rising", 100, 80),
         ("2 instruments", "flat", 500, 80),
         ("2 instruments", "jump", 500, 80),
+        ("negative correlation", "flat", 500, 80),
         ("1 instrument", "rising", 500, 50),
         ("8 instruments", "flat", 500, 300),
         ("2 endogenous", "rising", 500, 100),
