@@ -284,7 +284,7 @@ class IsoModel(RegressionModel, HoldsData):
         linear = Linearisation(pilot)
         self._check_identified(pilot.problem, linear)
         first = first_stage_form(linear, instruments)
-        check_first_stage(self._design, self._coordinates, first)
+        check_first_stage(self._design, self._coordinates, pilot.problem, first)
         check_excluded(self._design, self._live, pilot.problem, first)
         solve = partial(solve_with_dispersion, choice=None, shrink=shrink)
         return instrumented_estimate(instrumented_fit(pilot, first, problem, solve), first, errors)

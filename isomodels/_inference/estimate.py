@@ -185,11 +185,11 @@ def debiased_fit(optimum: Linearisation) -> Fit:
     return refit_curves(optimum.fit, coef[optimum.n_constant :], free)
 
 
-def holding_slopes(problem: Problem, slopes: Floats) -> Problem:
-    """Return the problem of the constant and the curves, with the slopes' part in its offset."""
-    n_constant = int(problem.constant)
-    offset = problem.offset + problem.x[:, n_constant:] @ slopes
-    return replace(problem, x=problem.x[:, :n_constant], offset=offset)
+def holding_slopes(problem: Problem, slopes: Floats, free: Floats | None = None) -> Problem:
+    """Return the problem of the constant, the curves and any `free` moves from these slopes."""
+    constant, columns = np.split(problem.x, [int(problem.constant)], axis=1)
+    x = constant if free is None else np.hstack([constant, columns @ free])
+    return replace(problem, x=x, offset=problem.offset + columns @ slopes)
 
 
 def refit_curves(fit: Fit, slopes: Floats, free: Floats | None = None) -> Fit:
@@ -202,10 +202,7 @@ def refit_curves(fit: Fit, slopes: Floats, free: Floats | None = None) -> Fit:
     # Rows that ran off along a recession stay where they are: a finite step can't bring them back.
     receded = ~np.isfinite(fit.eta) if fit.recessions else np.zeros(len(fit.eta), dtype=bool)
     fixed = replace(
-        holding_slopes(problem, slopes),
-        x=np.hstack([problem.x[:, :n_constant], problem.x[:, n_constant:] @ free]),
-        weight=problem.weight * ~receded,
-        choices=(),
+        holding_slopes(problem, slopes, free), weight=problem.weight * ~receded, choices=()
     )
     start = np.append(fit.state.coef[:n_constant], np.zeros(free.shape[1]))
     refit = solve(fixed, State(start, fit.state.faces))

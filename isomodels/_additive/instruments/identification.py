@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -98,7 +99,9 @@ def why_idle(design: Design, idle: list[int]) -> str:
     return f"{names} {verb} constant, or collinear with {', '.join(rest[:-1])} or {rest[-1]}"
 
 
-def check_first_stage(design: Design, coordinates: Coordinates, first: ReducedForm) -> None:
+def check_first_stage(
+    design: Design, coordinates: Coordinates, problem: Problem, first: ReducedForm
+) -> None:
     """Refuse a model whose instruments don't determine every coefficient."""
     instruments, idle = first.instruments, idle_instruments(first)
     if not first.df_resid:
@@ -108,8 +111,11 @@ def check_first_stage(design: Design, coordinates: Coordinates, first: ReducedFo
         )
     if first.n_instruments < first.n_endogenous:
         raise _too_few(design, first.n_instruments, f" left, because {why_idle(design, idle)}")
-    if (lost := first.lost_slopes).size:
-        names = design.quoted(coordinates.involved(instruments.exogenous @ lost))
+    lost = coordinates.involved(instruments.exogenous @ first.lost_slopes)
+    # Dummies that leave a gap in a curve get a warning, as they do without instruments.
+    excused = [design.linear_terms[gaps.dummies] for gaps in problem.gaps if gaps.dummies]
+    if len(lost := np.setdiff1d(lost, list(chain(*excused)))):
+        names = design.quoted(lost)
         raise ValueError(
             f"The model is not identified: smooth functions of the curves' variables give {names} "
             "exactly, and the instrumented estimate sets those functions aside. Drop it."
@@ -168,4 +174,6 @@ def _with_shape(problem: Problem, columns: Floats) -> Ints | None:
         coordinates = find_coordinates(columns, problem.weight, free_level=True)
     except CollinearError as error:
         return error.columns
-    return absorbed_columns(replace(problem, x=coordinates.whiten(columns)), columns, coordinates)
+    return absorbed_columns(
+        replace(problem, x=coordinates.whiten(columns), gaps=()), columns, coordinates
+    )

@@ -59,11 +59,13 @@ def instrumented_fit(
     """
     slopes = slice(int(problem.constant), None)
     has_choices = bool(problem.choices or pilot.problem.penalties)
+    # The steps say nothing of dummies that trade off with a gap, so those go with the curves.
+    free = (first.instruments.exogenous @ first.lost_slopes)[slopes]
 
     def moved(fit: Fit, coef: Floats) -> Fit:
         if has_choices:
-            return _solved_at(problem, coef[slopes], solve)
-        return refit_curves(fit, coef[slopes])
+            return _solved_at(problem, coef[slopes], free, solve)
+        return refit_curves(fit, coef[slopes], free)
 
     # The pilot is only a place to start from, so it needn't have converged.
     fit = moved(replace(pilot, converged=True), first.two_stage_coef)
@@ -72,13 +74,16 @@ def instrumented_fit(
     return fit
 
 
-def _solved_at(problem: Problem, slopes: Floats, solve: Callable[[Problem], Fit]) -> Fit:
+def _solved_at(
+    problem: Problem, slopes: Floats, free: Floats, solve: Callable[[Problem], Fit]
+) -> Fit:
     """Return the fit of all but the slopes, as a fit of the whole problem."""
-    fit = solve(holding_slopes(problem, slopes))
+    fit = solve(holding_slopes(problem, slopes, free))
+    level, moves = np.split(fit.state.coef, [int(problem.constant)])
     return replace(
         fit,
         problem=replace(fit.problem, x=problem.x, offset=problem.offset),
-        state=replace(fit.state, coef=np.concatenate([fit.state.coef, slopes])),
+        state=replace(fit.state, coef=np.concatenate([level, slopes + free @ moves])),
     )
 
 
