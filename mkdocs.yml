@@ -25,6 +25,7 @@ nav:
   - Tutorials:
       - tutorials/wages.md
       - tutorials/binary.md
+      - tutorials/instruments.md
       - tutorials/single-index.md
   - How to:
       - recipes.md
@@ -48,6 +49,7 @@ nav:
       - methods/coefficients.md
       - methods/curves.md
       - methods/contrasts.md
+      - methods/instruments.md
       - methods/single-index.md
       - methods/departures.md
   - architecture.md
