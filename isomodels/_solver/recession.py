@@ -21,6 +21,8 @@ from isomodels._types import Floats, Mask
 FAR = 40.0
 # Only a row whose score is below this, for each unit of weight, can be running off.
 NEARLY_EXACT = 1e-3
+# What a direction must gain for each unit of its length, in a first attempt and a second.
+_LENGTH_COSTS = 1e-6, 1e-2
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,32 @@ def _with_effects(
     undoing, idle = -within.effects(span.apply(directions)), still_effects(within, suspects)
     directions = np.block([[directions, np.zeros((span.size, idle.shape[1]))], [undoing, idle]])
     return Span(span.x, [*span.bases, *within.levels.sets]), directions
+
+
+def _may_gain(gains: Floats, slacks: Floats, misfits: Floats) -> bool:
+    """Say whether `_best_mix` could find anything, at a small share of its cost.
+
+    If the rows' total gain is cancelled by a non-negative mix of the inequalities, no direction
+    that keeps them can gain (Farkas's lemma). What is left over bounds the gain of a unit step.
+    """
+    from scipy.optimize import nnls
+
+    total = gains.sum(axis=0)
+    # The rows that are fitted worst are the likeliest to stand in the way.
+    chosen = np.argsort(-misfits)[: 4 * len(total)]
+    for _ in range(8):
+        normals = np.vstack([gains[chosen], slacks]).T
+        try:
+            left = total + normals @ nnls(normals, -total, maxiter=10 * len(total) + 50)[0]
+        except RuntimeError:
+            break
+        if np.linalg.norm(left) <= _LENGTH_COSTS[0] / 2:
+            return False
+        losers = np.setdiff1d(np.argsort(gains @ left)[: 2 * len(total)], chosen)
+        if not (gains[losers] @ left < 0).any():
+            break
+        chosen = np.append(chosen, losers)
+    return True
 
 
 def _best_mix(gains: Floats, slacks: Floats, length_cost: float) -> Floats | None:
@@ -79,7 +107,9 @@ def find_recession(
     gains = span.take(np.flatnonzero(suspects)).apply(directions) * sides[suspects, None]
     if np.abs(gains).max(initial=0) < 1e-7:
         return None
-    for length_cost in 1e-6, 1e-2:
+    if not _may_gain(gains, state.slack(directions), np.abs(score[suspects])):
+        return None
+    for length_cost in _LENGTH_COSTS:
         if (mix := _best_mix(gains, state.slack(directions), length_cost)) is None:
             continue
         direction = directions @ mix

@@ -84,7 +84,7 @@ def _descend(
         problem, larger = descent.problem, descent.examine()
         converged = descent.violation <= problem.tol
         # Newton's method needs fewer rounds than this, unless some rows are running off.
-        overdue = since_start >= 10 and since_start % 3 == 1
+        overdue = since_start >= 10 and since_start % (3 if since_start < 30 else 12) == 1
         if sides is not None and overdue and on_slow is not None:
             # A column that the curves absorb stalls it too, and costs far less to find.
             on_slow()

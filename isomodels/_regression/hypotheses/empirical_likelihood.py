@@ -28,6 +28,10 @@ _HUGE = 1e100
 # are at the ends of their range, and the scores no longer change.
 _SATURATED = 40.0
 _TIMES_ITS_SIZE = 4.0
+# One large slope doesn't send the search for another past this many of its own standard errors.
+_MOST_ERRORS = 50.0
+# A debiasing step of more standard errors than this comes from rows at the edge of separation.
+_WILD_STEP = 10.0
 
 
 def _check_clusters(n_clusters: int, n_restrictions: int) -> None:
@@ -86,8 +90,10 @@ class EmpiricalLikelihood(RefittingTest):
         if error > horizon:
             # The scores then hang on a row or two at the edge of separation.
             raise NoInterval(self._why_no_limit)
+        if error > 0:
+            horizon = min(horizon, max(_SATURATED * self._unit, _MOST_ERRORS * error))
         plain = super().centre()[0]
-        step_is_wild = error > 0 and abs(search.centre - plain) > self._extent
+        step_is_wild = error > 0 and abs(search.centre - plain) > min(self._extent, _WILD_STEP * error)
         return Search(plain if step_is_wild else search.centre, search.step, horizon)
 
     def interval(self, alpha: float) -> tuple[float, float]:
