@@ -39,7 +39,8 @@ class Bands:
         choices = problem.choices or [()] * len(terms)
         for term, at, options, cone in zip(terms, points, choices, problem.cones, strict=False):
             settled = settled_spec(term.spec, options, cone)
-            supports.append(Support(term.spec, settled, at, term.has_levels))
+            known = cone.numbered()
+            supports.append(Support(term.spec, settled, at, term.has_levels, known_numbers=known))
         return cls(estimate, supports)
 
     @cached_property
@@ -131,6 +132,8 @@ class Bands:
 
     def quick_pvalue(self, term_index: int) -> float:
         """Return the score test's p-value for a summary; NaN where it isn't valid or is slow."""
-        if not is_valid("score", self.estimate, [term_index]) or self.basis.size > _QUICK_SIZE:
+        if not is_valid("score", self.estimate, [term_index]) or self.basis.is_larger_than(
+            _QUICK_SIZE
+        ):
             return np.nan
         return score_test(self.basis, term_index).pvalue

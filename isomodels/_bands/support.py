@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -108,10 +108,12 @@ class Support:
     points: Points
     # Whether the values are mere levels, which have no distances and nothing between them.
     has_levels: bool
+    # What `Cone.numbered` gives, which saves sorting the values again.
+    known_numbers: tuple[Numbers, Ints] | None = field(default=None, kw_only=True)
 
     @cached_property
     def _numbered(self) -> tuple[Points, Ints]:
-        values, numbers = distinct(self.points.columns[0])
+        values, numbers = self.known_numbers or distinct(self.points.columns[0])
         if self.points.group is None:
             return Points((values,)), numbers
         cells, numbers = distinct(self.points.group * len(values) + numbers)

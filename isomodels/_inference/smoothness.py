@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from isomodels._inference.free_splines import FreeSplines
+from isomodels._linalg.bases import width
 from isomodels._messages import listed
 from isomodels._shapes.base import Cone
 from isomodels._solver.penalty import NodePenalty, Penalty
@@ -23,6 +24,8 @@ from isomodels._types import Floats
 # The strengths to try, as ratios of the penalty's curvature to the data's. At the first a spline is
 # a line, and the solver still has digits to spare. At the last the penalty is all but gone.
 _GRID = np.logspace(7, -6, 131)
+# The choice of strengths factorises a dense matrix with this many rows at most.
+_MOST_COEFFICIENTS = 2000
 _START = 1e2
 _MOST_STEPS = 25
 # Scoring stops once a step lowers the penalised deviance by less than this share of the scale.
@@ -75,6 +78,12 @@ def _choose_strengths(problem: Problem, roots: dict[int, list[Floats]]) -> Float
 
 def with_smoothness(problem: Problem) -> Problem:
     """Return the problem with a penalty, chosen from the data, on each term that asks for one."""
+    size = sum(width(cone.rows) for cone in problem.cones if cone.is_smoothed)
+    if size > _MOST_COEFFICIENTS:
+        raise ValueError(
+            f"smooth='auto' needs {size:,} coefficients in this model, and the limit is "
+            f"{_MOST_COEFFICIENTS:,}. Use smooth=True, or merge some of the groups."
+        )
     by_term = [cone.roughness() for cone in problem.cones]
     roots = {term_index: parts for term_index, parts in enumerate(by_term) if parts}
     if not roots:

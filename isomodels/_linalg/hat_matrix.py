@@ -55,15 +55,15 @@ class HatMatrix:
     def _hat_part(self) -> sparse.csr_array:
         """The whole matrix with zeros in place of x."""
         n_rows, width = len(self.x), 2 * len(self.hats)
-        entries, columns = np.empty((n_rows, width)), np.empty((n_rows, width), dtype=np.int32)
+        entries, columns = np.empty((width, n_rows)), np.empty((width, n_rows), dtype=np.int32)
         for term, (rows, block) in enumerate(zip(self.hats, self.slices, strict=True)):
             for side in 0, 1:
-                entries[:, 2 * term + side] = self._entries[term][side]
+                entries[2 * term + side] = self._entries[term][side]
                 # A row at the last knot has no share in a next column.
-                columns[:, 2 * term + side] = np.minimum(rows.left + side, rows.size - 1)
-            columns[:, 2 * term : 2 * term + 2] += block.start
+                columns[2 * term + side] = np.minimum(rows.left + side, rows.size - 1)
+            columns[2 * term : 2 * term + 2] += block.start
         starts = np.arange(n_rows + 1, dtype=np.int32 if entries.size < 2**31 else np.intp) * width
-        return sparse.csr_array((entries.ravel(), columns.ravel(), starts), (n_rows, self.size))
+        return sparse.csr_array((entries.T.ravel(), columns.T.ravel(), starts), (n_rows, self.size))
 
     def as_sparse(self) -> sparse.csr_array:
         """Return the matrix itself."""

@@ -160,8 +160,9 @@ class Span:
                 table = np.bincount(cells, entries, basis.size * size).reshape(-1, size)
                 gram[there, here], gram[here, there] = table, table.T
             weighted = type(splines)((entries, splines.indices, splines.indptr), splines.shape)
-            for other, there in self._sparse[: index + 1]:
-                products = _product(other, weighted)
+            others = self._sparse[: index + 1]
+            tables = _products([other for other, _ in others], weighted)
+            for (_, there), products in zip(others, tables, strict=True):
                 gram[there, here], gram[here, there] = products, products.T
 
     def quadratic(self, matrix: Floats) -> Floats:
@@ -195,11 +196,15 @@ def _table(first: Blocks, second: Blocks, weight: Floats) -> Floats:
     return table.reshape(first.size, second.size)
 
 
-def _product(left: sparse.csr_array, right: sparse.csr_array) -> Floats:
-    """Return left.T @ right, through dense pieces unless the matrices are too wide for that."""
+def _products(lefts: list[sparse.csr_array], right: sparse.csr_array) -> list[Floats]:
+    """Return left.T @ right for each left, through dense pieces unless `right` is too wide."""
     if right.shape[1] > 64:
-        return np.asarray((left.T @ right).toarray())
+        return [np.asarray((left.T @ right).toarray()) for left in lefts]
     if right.shape[0] * right.shape[1] <= 64 * _CHUNK_CELLS:
-        return np.asarray(left.T @ right.toarray())
-    pieces = row_chunks(right.shape[0], 1)
-    return np.asarray(sum(left[rows].T @ right[rows].toarray() for rows in pieces))
+        dense = right.toarray()
+        return [np.asarray(left.T @ dense) for left in lefts]
+    pieces = [
+        _products([left[rows] for left in lefts], right[rows])
+        for rows in row_chunks(right.shape[0], 1)
+    ]
+    return [np.sum(tables, axis=0) for tables in zip(*pieces, strict=True)]

@@ -8,15 +8,14 @@ from isomodels._inference.hypothesis import two_sided
 from isomodels._linalg.bases import Blocks, expand
 from isomodels._linalg.ordering import distinct
 from isomodels._regression.fitted import Fitted
-from isomodels._types import Floats, Numbers
+from isomodels._types import Floats, Ints
 
 # The chance of a note on an assumption where that assumption just holds.
 NOTE_LEVEL = 0.001
 
 
-def _centred_ranks(values: Numbers, counts: Floats, weight: Floats) -> Floats:
-    """Return the midranks of some values, as shares, less their weighted mean."""
-    codes = distinct(values)[1]
+def _centred_ranks(codes: Ints, counts: Floats, weight: Floats) -> Floats:
+    """Return the midranks of some numbered values, as shares, less their weighted mean."""
     shares = np.bincount(codes, counts) / counts.sum()
     ranks = (shares.cumsum() - shares / 2)[codes]
     return np.asarray(ranks - weight @ ranks / weight.sum())
@@ -32,7 +31,8 @@ def _trend_opposes(fitted: Fitted, term_index: int, sign: int) -> bool:
     partial = linear.scores + weight * curve
     group = np.zeros(len(points), dtype=np.intp) if points.group is None else points.group
     levels = Blocks(group, int(group.max()) + 1)
-    ranks = sign * _centred_ranks(points.columns[0], problem.counts, weight)
+    _, codes = problem.cones[term_index].numbered() or distinct(points.columns[0])
+    ranks = sign * _centred_ranks(codes, problem.counts, weight)
     if points.group is None and ranks @ partial >= 0:
         return False
 

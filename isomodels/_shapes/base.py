@@ -182,6 +182,10 @@ class Cone(ABC, Generic[F]):
         object.__setattr__(bare, "rows", Blocks(np.zeros(0, dtype=np.intp), width(self.rows)))
         return bare
 
+    def numbered(self) -> tuple[Numbers, Ints] | None:
+        """Return the sorted values of the variable and each row's index, if these are at hand."""
+        return None
+
     def unseen(self, points: Points) -> Mask:
         """Mark the points at a level or in a group that the data say nothing about."""
         return np.zeros(len(points), dtype=bool)
@@ -219,6 +223,11 @@ class Cone(ABC, Generic[F]):
         Each row stands for `counts` observations. A shape with no direction has no range.
         """
         return []
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether there is any `roughness`."""
+        return bool(self.roughness())
 
     def roughness(self) -> list[Floats]:
         """Return a matrix R for each penalty whose strength the data are to choose.

@@ -118,6 +118,9 @@ class Chain(Cone[Steps]):
         ends = np.array([self.rows.labels.min(), self.rows.labels.max()])
         return replace(self, rows=Blocks(ends, len(self.levels)))
 
+    def numbered(self) -> tuple[Numbers, Ints] | None:
+        return None if self.turns else (self.levels, self.rows.labels)
+
     def pinned_at(self, face: Steps, value: Numbers) -> tuple[Chain, Steps, int]:
         chain, node = self.with_level(value)
         starts = face.starts

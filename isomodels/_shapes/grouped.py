@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,13 @@ def _stack(bases: Sequence[Basis]) -> Basis:
     """Return the block-diagonal matrix of the bases."""
     blocks = [basis for basis in bases if isinstance(basis, Blocks)]
     if len(blocks) < len(bases):
-        return sparse.csr_array(sparse.block_diag([as_sparse(basis) for basis in bases]))
+        matrices = [as_sparse(basis) for basis in bases]
+        counts = np.concatenate([np.diff(matrix.indptr) for matrix in matrices])
+        edges = np.cumsum([0, *map(width, matrices)])
+        columns = [matrix.indices + edge for matrix, edge in zip(matrices, edges, strict=False)]
+        entries = np.concatenate([matrix.data for matrix in matrices])
+        parts = entries, np.concatenate(columns), np.append(0, counts.cumsum())
+        return sparse.csr_array(parts, shape=(len(counts), edges[-1]))
     starts = np.cumsum([0, *(block.size for block in blocks)])
     labels = [block.labels + start for block, start in zip(blocks, starts, strict=False)]
     return Blocks(np.concatenate(labels), int(starts[-1]))
@@ -37,7 +44,7 @@ def _in_row_order(bases: Sequence[Basis], members: Sequence[Ints]) -> Basis:
 
 def _cut(values: Any, sizes: Sequence[int]) -> list[Any]:
     """Cut an array into consecutive pieces of the given sizes."""
-    return np.split(values, np.cumsum(sizes)[:-1])
+    return [values[start:stop] for start, stop in pairwise(accumulate(sizes, initial=0))]
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,13 @@ class Faces(Face):
     def slack(self, coef: Floats) -> Floats:
         return np.concatenate([part.slack(values) for part, values in self._paired(coef)])
 
+    def values(self) -> Floats:
+        return np.concatenate([part.values() for part in self.parts])
+
+    @cached_property
+    def n_slacks(self) -> int:
+        return sum(part.n_slacks for part in self.parts)
+
     @property
     def n_bends(self) -> int:
         return sum(part.n_bends for part in self.parts)
@@ -71,7 +85,8 @@ class Faces(Face):
     def merged(self, tight: Mask, weight: Floats) -> Faces:
         marks = _cut(tight, [part.n_slacks for part in self.parts])
         pairs = zip(self._paired(weight), marks, strict=True)
-        return Faces(tuple(part.merged(mark, values) for (part, values), mark in pairs))
+        parts = (part.merged(mark, own) if mark.any() else part for (part, own), mark in pairs)
+        return Faces(tuple(parts))
 
 
 @dataclass(frozen=True)
@@ -148,6 +163,10 @@ class Grouped(Cone[Faces]):
             start += width(part.rows)
         return found
 
+    @property
+    def is_smoothed(self) -> bool:
+        return self.parametric and any(part.is_smoothed for part in self.parts)
+
     def roughness(self) -> list[Floats]:
         roots, start = [], 0
         for part in self.parts:
@@ -197,9 +216,13 @@ class Grouped(Cone[Faces]):
         parts = tuple(part.without_rows() for part in self.parts)
         return replace(super().without_rows(), members=(), parts=parts)
 
-    def unseen(self, points: Points) -> Mask:
+    def _nearest(self, points: Points) -> Ints:
+        """Return the index of each point's group, or of some other if that was never seen."""
         assert points.group is not None
-        return ~np.isin(points.group, self.groups)
+        return np.minimum(self.groups.searchsorted(points.group), len(self.groups) - 1)
+
+    def unseen(self, points: Points) -> Mask:
+        return np.asarray(self.groups[self._nearest(points)] != points.group)
 
     def smooth_basis(self, counts: Floats) -> Basis:
         pairs = zip(self.parts, self.members, strict=True)

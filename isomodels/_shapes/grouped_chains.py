@@ -126,8 +126,7 @@ class GroupedChains(Grouped):
 
     def _ends(self, points: Points) -> tuple[Ints, Ints, Ints]:
         """Return the index of each point's group, or of any if unseen, and its two end nodes."""
-        assert points.group is not None
-        index = self.groups.searchsorted(points.group).clip(max=len(self.groups) - 1)
+        index = self._nearest(points)
         first = self.line.firsts[index]
         return index, first, first + self.line.lengths[index] - 1
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from isomodels._linalg.bases import Basis, Blocks, sparse_rows
 from isomodels._linalg.ordering import position
@@ -39,5 +40,5 @@ def _even_cubics(at: Floats, n_pieces: int) -> Basis:
     np.subtract(scaled, piece, out=powers[1])
     np.multiply(powers[1], powers[1], out=powers[2])
     np.multiply(powers[2], powers[1], out=powers[3])
-    columns = piece[:, None] + np.arange(4, dtype=np.int32)
+    columns = sliding_window_view(np.arange(n_pieces + 3, dtype=np.int32), 4).take(piece, axis=0)
     return sparse_rows(powers.T @ _CUBIC, columns, n_pieces + 3)

@@ -52,7 +52,8 @@ class Restriction:
             coef = replace(full, recessions=()).centred()[0]
         if near is None:
             return solve(problem, State(coef @ self.free, full.state.faces))
-        return solve(replace(problem, cones=near.problem.cones), near.state)
+        problem = replace(problem, cones=near.problem.cones)
+        return solve(problem, near.state, other_starts=near.passed_over)
 
 
 class Pin:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -32,12 +32,20 @@ def _candidates(choices: tuple[Cones, ...], best: Callable[[], Cones]) -> Iterat
             yield (*best()[:term_index], cone, *best()[term_index + 1 :])
 
 
-def solve(problem: Problem, start: State | None = None, on_large: OnLarge | None = None) -> Fit:
+def solve(
+    problem: Problem,
+    start: State | None = None,
+    on_large: OnLarge | None = None,
+    *,
+    other_starts: Iterable[PassedOver] = (),
+) -> Fit:
     """Return the optimum, over the open directions too.
 
     `start` must lie in `problem.cones`. `on_large` is called once if the fit turns out slow, so
-    that a check can run without waiting for the end.
+    that a check can run without waiting for the end. The other directions start from
+    `other_starts`, which are those of a problem much like this one, or else from flat curves.
     """
+    starts = {_identity(other.outline.problem.cones): other.outline.state for other in other_starts}
     best = solve_directed(problem, start, on_large)
     passed_over, improved = dict[tuple[int, ...], PassedOver](), True
 
@@ -49,7 +57,9 @@ def solve(problem: Problem, start: State | None = None, on_large: OnLarge | None
         for cones in _candidates(problem.choices, best_cones):
             if _identity(cones) in passed_over or _identity(cones) == _identity(best_cones()):
                 continue
-            fit = solve_directed(replace(problem, cones=cones), None, on_large)
+            fit = solve_directed(
+                replace(problem, cones=cones), starts.get(_identity(cones)), on_large
+            )
             if fit.objective < best.objective * (1 - 1e-10):
                 best, fit, improved = fit, best, True
             passed_over[_identity(fit.problem.cones)] = PassedOver.of(fit)

@@ -67,11 +67,32 @@ class FixedBasis:
     def __init__(self, estimate: Estimate, supports: Sequence[Support]) -> None:
         self.estimate = estimate
         cones = estimate.fit.problem.cones
-        self.hats = {
-            term_index: choose_hats(estimate, support, term_index)
-            for term_index, support in enumerate(supports)
-            if not cones[term_index].multivariate
-        }
+        self._supports = {k: own for k, own in enumerate(supports) if not cones[k].multivariate}
+
+    @cached_property
+    def hats(self) -> dict[int, Hats]:
+        """The knots of each curve of one variable, under its term's number."""
+        self._check_size(self._least_size)
+        return {k: choose_hats(self.estimate, own, k) for k, own in self._supports.items()}
+
+    @cached_property
+    def _least_size(self) -> int:
+        """A lower bound on `size` that needs no choice of knots, since each end has one."""
+        runs = (run for support in self._supports.values() for run in support.runs.values())
+        return len(self.estimate.coef) + sum(min(run.stop - run.start, 2) for run in runs)
+
+    def is_larger_than(self, size: int) -> bool:
+        """Say whether there are more than so many coefficients, at once if there are far more."""
+        return self._least_size > size or self.size > size
+
+    @staticmethod
+    def _check_size(size: int) -> None:
+        if size > MOST_COEFFICIENTS:
+            raise ValueError(
+                f"Wald intervals for curves need at least {size:,} coefficients in this model, and "
+                f"the limit is {MOST_COEFFICIENTS:,}. Merge some groups or levels, or fit the "
+                "groups apart with subset=."
+            )
 
     @property
     def size(self) -> int:
@@ -81,12 +102,7 @@ class FixedBasis:
     @cached_property
     def problem(self) -> BasisProblem:
         """The loss over the basis's coefficients. A surface enters as a small spline basis."""
-        if self.size > MOST_COEFFICIENTS:
-            raise ValueError(
-                f"Wald intervals for curves need {self.size:,} coefficients in this model, and "
-                f"the limit is {MOST_COEFFICIENTS:,}. Merge some groups or levels, or fit the "
-                "groups apart with subset=."
-            )
+        self._check_size(self.size)
         problem = self.estimate.optimum.fit.problem
         if self.estimate.first_stage is not None:
             problem = second_stage(problem, self.reduced_form)

@@ -93,7 +93,9 @@ class EmpiricalLikelihood(RefittingTest):
         if error > 0:
             horizon = min(horizon, max(_SATURATED * self._unit, _MOST_ERRORS * error))
         plain = super().centre()[0]
-        step_is_wild = error > 0 and abs(search.centre - plain) > min(self._extent, _WILD_STEP * error)
+        step_is_wild = error > 0 and abs(search.centre - plain) > min(
+            self._extent, _WILD_STEP * error
+        )
         return Search(plain if step_is_wild else search.centre, search.step, horizon)
 
     def interval(self, alpha: float) -> tuple[float, float]:
