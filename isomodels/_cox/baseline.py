@@ -9,6 +9,7 @@ import numpy as np
 from isomodels._cox.follow_up import FollowUp
 from isomodels._cox.partial import PartialLikelihood
 from isomodels._linalg.ordering import by_label
+from isomodels._storage.codec import Tree
 from isomodels._types import Floats, Ints
 
 
@@ -47,6 +48,20 @@ class Baseline:
             log_hazards=log_hazards[order],
             ends=np.where(last > 0, follow_up.times[last], np.nan),
         )
+
+    def to_tree(self) -> Tree:
+        """Return the baseline as a saved file holds it."""
+        return {
+            "times": self.times,
+            "starts": self.starts,
+            "log_hazards": self.log_hazards,
+            "ends": self.ends,
+        }
+
+    @classmethod
+    def from_tree(cls, saved: Tree) -> Baseline:
+        """Undo `to_tree`."""
+        return cls(saved["times"], saved["starts"], saved["log_hazards"], saved["ends"])
 
     def event_times(self, stratum: int) -> Floats:
         """Return the times at which one stratum's curves fall."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,15 +74,17 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
 
     def _outline(self) -> Tree:
         fitted = self._fitted
-        strata = fitted.strata and fitted.strata.to_tree()
-        own = {"average": asdict(fitted.average), "baseline": asdict(fitted.baseline)}
-        return super()._outline() | own | {"strata": strata}
+        return super()._outline() | {
+            "average": {"x": fitted.average.x, "offset": fitted.average.offset},
+            "baseline": fitted.baseline.to_tree(),
+            "strata": fitted.strata and fitted.strata.to_tree(),
+        }
 
     def _read_outline(self, outline: Tree) -> None:
         super()._read_outline(outline)
         stand_in: Any = self._fitted
-        stand_in.average = Average(**outline["average"])
-        stand_in.baseline = Baseline(**outline["baseline"])
+        stand_in.average = Average(outline["average"]["x"], outline["average"]["offset"])
+        stand_in.baseline = Baseline.from_tree(outline["baseline"])
         stand_in.strata = outline["strata"] and Strata.from_tree(outline["strata"])
 
     def _content(self) -> Content:

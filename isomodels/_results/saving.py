@@ -78,7 +78,8 @@ class Saving(ABC):
         data : bool
             Whether to include the columns that the model uses, in which case share the file as you
             would the data. Without them the file is small. It still predicts new rows, and gives
-            the summary, Wald tests and contrasts. It does hold values of each curve's variable.
+            the summary, Wald tests and contrasts. It does hold values of each curve's variable,
+            and a Cox model's event times.
 
         Examples
         --------

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from designs import FAMILIES, simulated
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import isomodels as im
 
@@ -45,6 +46,14 @@ def additive(formula=PLAIN, *errors, family="gaussian", model=(), **fit):
 
 def index(family="gaussian", model=(), **fit):
     return lambda: im.single_index("y ~ x1 + x2 + w", sample(family), **dict(model)).fit(**fit)
+
+
+def with_gaps(formula):
+    def fitted():
+        with pytest.warns(EstimationWarning, match="gap"):
+            return im.isoreg(formula, sample()).fit()
+
+    return fitted
 
 
 def ordinal(right="x1 + x2 + iso(w)", *errors, model=(), **fit):
@@ -102,6 +111,15 @@ CASES = {
     "effects": additive("y ~ x1 + x2 + iso(w) | g + year", *ERRORS["cluster"]),
     "effects logit": additive("y ~ x1 + x2 + iso(w) | year", family="binomial", shrink=True),
     "effects debiased": additive("y ~ x1 + x2 + iso(w) | g^year", family="poisson", debias=True),
+    "effects by group": additive("y ~ x1 + x2 + iso(w, by=g) | g", "HC1"),
+    "effects hac-panel": additive(
+        "y ~ x1 + x2 + iso(w) | g", "hac-panel", {"groups": np.arange(70) // 10, "maxlags": 2}
+    ),
+    "effects hac-groupsum": additive(
+        "y ~ x1 + x2 + iso(w) | g", "hac-groupsum", {"time": "year", "maxlags": 2}
+    ),
+    "effects with gaps": with_gaps("y ~ x1 + x2 + iso(w) | grade"),
+    "dummies with gaps": with_gaps("y ~ x1 + x2 + C(grade) + iso(w)"),
     "instruments": additive("y ~ x2 + iso(w) + [x1 ~ z + precision]", "HC1"),
     "instruments effects": additive("y ~ x2 + iso(w, increasing='auto') | g | x1 ~ z"),
     "ordinal": ordinal(),

@@ -60,6 +60,10 @@ def behaviour(res, original):
         "linear": lambda: res.predict(new, which="linear"),
         "terms": lambda: res.predict(new, which="terms"),
     }
+    if hasattr(original, "survival"):
+        calls["survival"] = lambda: res.survival(new, [0.1, 0.7, 1.0, 30])
+    for name in getattr(original, "fixed_effects", ()):
+        calls[name] = lambda name=name: res.fixed_effects[name]
     calls |= {name: lambda name=name: getattr(res, name) for name in original._STATISTICS}
     for name, fitted in getattr(original, "terms", {}).items():
         curve, (start, end) = res.terms[name], points_along(fitted)
@@ -91,12 +95,16 @@ def test_the_cases_include_infinite_ends_and_recessions():
 
 
 NEEDING_ROWS = {
-    "HC1": "resid; fittedvalues; predict(); lr_test('x1 = 0'); el_test('x1 = 0'); get_margeff(); "
+    "gaussian identity": "resid; fittedvalues; predict(); lr_test('x1 = 0'); el_test('x1 = 0'); "
+    "get_margeff(); "
     "conf_int(method='bootstrap'); summary(method='el'); summary(term_tests=True); anova(); "
     "test_term('iso(w)', method='score'); plot(); plot_diagnostics(); get_influence(); "
     "get_robustcov_results(); get_prediction(new).summary_frame(); get_prediction(new).se_mean; "
     "terms['iso(w)'].conf_int(0); terms['iso(w)'].band(); inverse_predict(0); resid_pearson; "
     "model.fit(); model.endog; model.exog; model.data.frame",
+    "cox strata": "resid; predict(); ph_test(); lr_test('x1 = 0'); plot(); model.fit()",
+    "ordinal": "resid; fittedvalues; get_margeff(); get_prediction(new).summary_frame(); plot()",
+    "instruments": "ar_test('x1 = 0'); overid_test(); conf_int(method='ar'); model.fit()",
     "index": "resid; fittedvalues; predict(); el_test('x1 = 0'); get_margeff(); link_function; "
     "conf_int(method='bootstrap'); summary(method='el'); plot(); get_prediction(new); model.fit()",
 }
@@ -104,7 +112,7 @@ NEEDING_ROWS = {
 
 @pytest.mark.parametrize("name", NEEDING_ROWS)
 def test_what_needs_the_rows_says_so(name, path):
-    res = CASES[name]() if name == "index" else im.isoreg("y ~ x1 + iso(w)", sample()).fit()
+    res = CASES[name]()
     names = {"res": reloaded(res, path), "new": sample()[:2]}
     for call in NEEDING_ROWS[name].split("; "):
         with pytest.raises(ValueError, match=r"needs the fitted rows.*data=False"):
@@ -236,7 +244,7 @@ def test_a_function_of_the_users_must_be_there_and_unchanged(path):
         im.load(path, eval_env={"squash": lambda x: x / 3})
 
 
-@pytest.mark.parametrize("name", ["cluster", "index"])
+@pytest.mark.parametrize("name", ["cluster", "index", "cox", "ordinal"])
 def test_a_missing_part_is_refused_on_loading(name, path):
     CASES[name]().save(path, data=False)
     meta, arrays = read_record(path)

@@ -47,7 +47,8 @@ class DataRemoval(GoodnessOfFit):
         It keeps the coefficients with their Wald tests, the main fit statistics, the curves, and
         `predict` for new rows. A curve still holds the values of its own variable. Whatever needs
         the rows, such as `resid`, `summary` or a curve's intervals, raises a ValueError. The model
-        that was fitted is left whole, and `model` becomes a copy with no rows.
+        that was fitted is left whole, and `model` becomes a copy with no rows. For a small file,
+        use ``save(path, data=False)`` instead, which keeps the summary and the contrasts too.
 
         Examples
         --------

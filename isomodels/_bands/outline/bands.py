@@ -47,6 +47,7 @@ def intervals_tree(bands: Bands, term_index: int, wanted: Ints) -> Tree:
         "knots": kept.searchsorted(knots),
         "heights": heights,
         "means": block.means,
+        "centred_by_group": block.group_means is not None,
         "runs_off": block.runs_off,
         **variances_tree(fit.variances, block),
     }
@@ -89,6 +90,8 @@ class SavedIntervals:
         # Which knots were fixed, and the observations at each value, serve only the score test.
         hats = Hats(support, knots, np.ones(len(knots), dtype=bool), np.ones(len(points)))
         block = CurveBlock(hats, slice(0, len(knots)), line["means"], line["runs_off"])
+        if line["centred_by_group"]:
+            block = block.centred_by_group()
         fit = BasisFit(line["heights"], read_variances(line), {term_index: block}, np.zeros(0))
         return cls(support, None, saved["method"], pairs, fit)
 
@@ -117,7 +120,7 @@ class SavedBands(Bands):
 
     def _on_basis(self, targets: Targets) -> tuple[BasisFit, Targets]:
         if targets.x.any() or len(targets.points) != 1:
-            raise ValueError(_ONLY_WALD)
+            raise ValueError(NEEDS_ROWS)
         fit = self._curves[min(targets.points)].fit
         assert fit is not None, "choose() has refused this."
         return fit, replace(targets, x=targets.x[:, :0])

@@ -39,6 +39,13 @@ class CurveBlock:
     # knot then holds the means of its own group's hat functions.
     group_means: Floats | None = None
 
+    def centred_by_group(self) -> CurveBlock:
+        """Return the block with each group's curve centred alone."""
+        group_means = np.zeros((len(self.means), len(self.means)))
+        for run in self.hats.runs:
+            group_means[run, run] = self.means[run] / (self.means[run].sum() or 1.0)
+        return replace(self, group_means=group_means)
+
     def weights(self, blend: Blend, *, in_contrast: bool) -> tuple[Floats, Mask]:
         """Return the weights on the knots of some centred values, and the sides left open."""
         weights = self.hats.weights(blend)
@@ -177,16 +184,12 @@ class FixedBasis:
 
 def _centred_by_group(block: CurveBlock, variances: Variances) -> CurveBlock:
     """Centre each group's curve alone, if the data say nothing of any group's level."""
-    runs = block.hats.runs
-    own_means = np.zeros((len(runs), len(block.means)))
-    for group, run in enumerate(runs):
-        own_means[group, run] = block.means[run] / (block.means[run].sum() or 1.0)
-    levels = np.zeros((len(runs), len(variances.cov)))
-    levels[:, block.columns] = own_means - block.means
-    if not variances.is_lost(levels).all():
-        return block
-    sizes = [run.stop - run.start for run in runs]
-    return replace(block, group_means=own_means.repeat(sizes, axis=0))
+    alone = block.centred_by_group()
+    assert alone.group_means is not None
+    firsts = [run.start for run in block.hats.runs]
+    levels = np.zeros((len(firsts), len(variances.cov)))
+    levels[:, block.columns] = alone.group_means[firsts] - block.means
+    return alone if variances.is_lost(levels).all() else block
 
 
 def _end_runs(sides: Ints) -> Ints:
