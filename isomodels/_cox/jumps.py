@@ -22,6 +22,13 @@ from isomodels._types import Floats, Ints, Mask
 
 # Each layer of a curve costs some passes over the rows. The solver approaches any further jumps.
 _MOST_LAYERS = 100
+# A gap this wide between predictors is infinite but for rounding.
+_WIDE_GAP = 40.0
+
+
+def _informative_events(sets: RiskSets) -> Ints:
+    """Return the rows that fail while another is at risk."""
+    return sets.events[sets.over_rows(np.ones(len(sets.first)))[sets.slot_of_event] > 1]
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,8 @@ class Ordering:
             return None
         return cls(cone, cone.rows.labels, sets)
 
-    def holding(self, rows: Mask) -> Mask:
-        """Mark the nodes that hold a marked row."""
+    def holding(self, rows: Mask | Ints) -> Mask:
+        """Mark the nodes that hold some rows."""
         return np.bincount(self.nodes[rows], minlength=width(self.cone.rows)) > 0
 
     def carried(self, nodes: Mask, *, upward: bool) -> Mask:
@@ -73,9 +80,7 @@ class Ordering:
 
         A layer's nodes must stay a finite distance apart. The middle event's layer comes first.
         """
-        sets = self.sets
-        company = sets.over_rows(np.ones(len(self.nodes)))[sets.slot_of_event]
-        pending = self.nodes[sets.events[company > 1]]
+        pending = self.nodes[_informative_events(self.sets)]
         for _ in range(_MOST_LAYERS):
             if not len(pending):
                 return
@@ -117,11 +122,26 @@ def infinite_jumps(problem: Rows, sets: RiskSets) -> tuple[RiskSets, tuple[Float
     return sets, infinite_ends
 
 
+def parted_at_gaps(sets: RiskSets, eta: Floats) -> RiskSets:
+    """Split the strata at each wide gap in a predictor that the order of the events respects.
+
+    An outlier that fails first can lie thousands above the rest, whose risks would then underflow.
+    """
+    ordered, layers = np.sort(eta), np.zeros(len(eta), dtype=np.intp)
+    gaps = np.diff(ordered)
+    widest = np.argsort(-gaps)[:_MOST_LAYERS]
+    for cut in ordered[widest[gaps[widest] > _WIDE_GAP]]:
+        above = eta > cut
+        if not (sets.failing_beside(above) & ~above).any():
+            layers += above
+    return RiskSets(sets.spells.parted(layers)) if layers.any() else sets
+
+
 def has_loose_step(cone: Cone[Any], infinite_ends: Floats, sets: RiskSets) -> bool:
     """Say whether a curve has a finite step that no risk set spans, so that any size would do."""
     if (ordering := Ordering.of(cone, sets)) is None:
         return False
-    with_events = ordering.holding(sets.spells.event & sets.ever_at_risk) & (infinite_ends == 0)
+    with_events = ordering.holding(_informative_events(sets)) & (infinite_ends == 0)
     return any(
         with_events[node] and (with_events & (below | above)).any()
         for node, below, above in ordering.layers()

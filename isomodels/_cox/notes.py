@@ -36,9 +36,21 @@ def _loose_steps(fitted: CoxFitted) -> list[Trouble]:
     return [(message, "EstimationWarning")]
 
 
+def _out_of_range(fitted: CoxFitted) -> list[Trouble]:
+    fit = fitted.estimate.optimum.fit
+    if fit.converged or not likelihood_at(fit).underflows:
+        return []
+    message = (
+        "The fitted hazards differ by more than a float can hold, so these numbers mean nothing. "
+        "Some term puts the events in almost perfect order. Look for a variable that was worked "
+        "out from the time, or use fewer terms."
+    )
+    return [(message, "PerfectSeparationWarning")]
+
+
 def cox_troubles(fitted: CoxFitted) -> list[Trouble]:
     """Return the warnings of a fit."""
-    return troubles(fitted, _loose_steps(fitted))
+    return troubles(fitted, [*_out_of_range(fitted), *_loose_steps(fitted)])
 
 
 def _infinite_ends(fitted: CoxFitted) -> list[str]:

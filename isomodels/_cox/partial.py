@@ -78,6 +78,11 @@ class PartialLikelihood(Coupling):
         return other
 
     @property
+    def underflows(self) -> bool:
+        """Whether some event's risk is too far below its stratum's greatest to be held."""
+        return bool(self._log_risk_of_events.min() < _LEAST_LOG_RISK)
+
+    @property
     def _perfect_denominators(self) -> Floats:
         """The denominators if those who fail had equal predictors of 0, and no other had risk."""
         whole = self._slot_weight[self.sets.slot_of_event]
@@ -173,6 +178,25 @@ class PartialLikelihood(Coupling):
         residuals += self.score[:, None] * columns
         residuals[sets.events] -= self._event_weight[:, None] * means[sets.slot_of_event]
         return residuals
+
+    def firth_correction(self, span: Span, inverse: Floats) -> Floats | float:
+        """Measure each row's variance from its risk sets' means (Heinze and Schemper 2001).
+
+        In a large sample those are close to the overall mean, and the correction is left out.
+        """
+        if len(self.risk) * span.size > _DENSE_CELLS:
+            return 0.0
+        sets, slots, columns = self.sets, self.sets.slot_of_event, span.apply(np.eye(span.size))
+        moments = self._moments(columns)
+        means = moments[0][slots]
+        if self._gone is not None:
+            means -= self._gone[:, None] * moments[1][slots]
+        means /= self._denominators[:, None]
+        terms = ((means @ inverse) * means).sum(axis=1) * self._mean_weight / self._denominators
+        parts = [terms] if self._gone is None else [terms, -self._gone * terms]
+        of_means = self._onto_rows([sets.over_events(part[:, None]) for part in parts])[:, 0]
+        mixed = (columns @ inverse) * self._onto_rows(self._coupled(moments))
+        return np.asarray(of_means - mixed.sum(axis=1))
 
     def gram(self, span: Span) -> Floats:
         if len(self.risk) * span.size > _DENSE_CELLS:

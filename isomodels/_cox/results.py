@@ -18,6 +18,7 @@ from isomodels._curves.curve import Curve
 from isomodels._curves.mean import MeanCurve
 from isomodels._curves.values import INTERPOLATIONS
 from isomodels._frames.table import Table
+from isomodels._inference.hypothesis import Outcome
 from isomodels._messages import listed
 from isomodels._options import check_choice
 from isomodels._regression.refit import OtherCovariances
@@ -71,6 +72,13 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
         # A censored row would have failed at some later time.
         up_to = np.where(fitted.sample.y[rows] > 0, failed_by_then, 1.0)
         return quantile_residuals(eta[rows], failed_by_then, up_to)
+
+    def _simulated_test(self, term_index: int, null: str, resampling: dict[str, int]) -> Outcome:
+        if (self._fitted.sample.weight != 1).any():
+            raise ValueError(
+                "A simulated test isn't valid in a Cox model with weights. Use method='score'."
+            )
+        return super()._simulated_test(term_index, null, resampling)
 
     def _outline(self) -> Tree:
         fitted = self._fitted

@@ -74,6 +74,9 @@ def with_separation(fit: Fit) -> Fit:
     counted = fit.finite & loss.sets.ever_at_risk
     if not counted.any() or np.ptp(fit.eta[counted]) < _LEAST_GAP or fit.state.size > MAX_DENSE:
         return fit
+    if loss.at(fit.finite_weight, fit.finite_eta).underflows:
+        # The solver stopped at the limit of the arithmetic, which need not be at the optimum.
+        fit = replace(fit, converged=False)
     span = problem.span(fit.state.faces)
     direction = _vanished_part(fit, loss, span)
     moves = span.apply(direction)

@@ -160,7 +160,7 @@ CASES = {
         f"{_WALD} el simulate score",
         "Fit again with smooth=True.",
     ),
-    "cox": _case("in a Cox model", "A Cox model", f"{_WALD} lr score"),
+    "cox": _case("in a Cox model", "A Cox model", f"{_WALD} lr simulate score"),
     "robust cox": _case(
         "in a Cox model under cov_type={cov_type!r}",
         "A Cox model with robust errors",

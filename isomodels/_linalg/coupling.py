@@ -34,6 +34,13 @@ class Coupling(ABC):
             gram[:, chunk] = span.weighted_sums(self.times(span.apply(identity[:, chunk])), ones)
         return (gram + gram.T) / 2
 
+    def firth_correction(self, span: Span, inverse: Floats) -> Floats | float:
+        """Return what each row's term in Firth's score owes to the coupling's own change.
+
+        `inverse` is the covariance of the span's coefficients. By default this is neglected.
+        """
+        return 0.0
+
     def rough_gram(self, span: Span) -> Floats:
-        """Return `gram`, or a slightly smaller matrix that is cheaper and will do for a step."""
+        """Return `gram`, or a slightly smaller matrix that is cheaper and will do for solving."""
         return self.gram(span)

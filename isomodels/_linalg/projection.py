@@ -102,7 +102,8 @@ class Projector:
             gram += self.root.T @ self.root
         lengths = unit_diagonal(gram)
         if self.coupling is not None:
-            gram -= self.coupling.gram(self.span) / np.outer(lengths, lengths)
+            # An error here changes what is left of a column's variance only by its square.
+            gram -= self.coupling.rough_gram(self.span) / np.outer(lengths, lengths)
         if not (gram.diagonal() > _DEPENDENT).any():
             return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
         factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=_DEPENDENT, overwrite_a=1)

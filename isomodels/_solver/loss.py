@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.within import Levels
 from isomodels._solver.ends import peel_ends
 from isomodels._solver.rows import Rows
-from isomodels._types import Floats, Mask
+from isomodels._types import Floats, Ints, Mask
 
 # Multiplies columns by a matrix that has a row and a column for each row of the data.
 Operator = Callable[[Floats], Floats]
@@ -123,6 +124,21 @@ class Loss(ABC):
     ) -> Floats:
         """Simulate a response at a predictor, which may be infinite."""
         return problem.family.draw(problem.family.mean(eta), problem.weight, scale, rng)
+
+    def redrawn(
+        self, problem: Rows, eta: Floats, extra: Floats, scale: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Return the fields of the problem that a simulated sample changes."""
+        return {"y": self.draw(problem, eta, extra, scale, rng)}
+
+    @property
+    def keys(self) -> list[Ints]:
+        """Whatever the loss itself knows of each row, for sorting the rows by their contents."""
+        return []
+
+    def take(self, rows: Ints) -> Loss:
+        """Return the loss for some of the rows."""
+        return self
 
     def limit(self, problem: Rows) -> Limit:
         """Find the curves' infinite ends, which by default are runs of rows with an open side."""

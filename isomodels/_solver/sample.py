@@ -57,7 +57,7 @@ class Sample:
 
     def canonical_order(self) -> Ints:
         """Sort the rows by their contents, so that random draws don't depend on the rows' order."""
-        keys = [*self.x.T.round(9), self.offset, self.counts, self.weight, self.y]
+        keys = [*self.x.T.round(9), self.offset, self.counts, self.weight, self.y, *self.loss.keys]
         for points in self.points:
             keys += points.keys
         if self.levels is not None:
@@ -76,6 +76,7 @@ class Sample:
             counts=np.ones(len(rows)),
             points=tuple(points.take(rows) for points in self.points),
             levels=self.levels and self.levels.take(rows),
+            loss=self.loss.take(rows),
         )
         return sample, rows
 

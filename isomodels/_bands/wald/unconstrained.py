@@ -204,6 +204,8 @@ class BasisProblem:
             variances = self.scale * self._row_variances(found)
             covariance = partial(self._covariance_times, found.inverse)
             adjustment = loss.firth_scores(problem, eta, extra, variances, covariance)
+            if found.rows.coupling is not None:
+                adjustment += found.rows.coupling.firth_correction(self.matrix.span, found.inverse)
             gradient = self.matrix.sums(found.rows.score + adjustment)
             step = found.inverse @ gradient
             gain = float(step @ gradient)

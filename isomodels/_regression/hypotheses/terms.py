@@ -93,20 +93,21 @@ class _Plan:
     units: Ints | None = None
     window: int = 1
 
-    def response(self, rng: np.random.Generator) -> Floats:
+    def redrawn(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Return the fields that a simulated sample changes in both problems."""
         problem = self.pair.null
         if self.residuals is None:
-            return problem.loss.draw(problem, self.eta, self.extra, self.scale, rng)
+            return problem.loss.redrawn(problem, self.eta, self.extra, self.scale, rng)
         units = np.arange(len(self.eta)) if self.units is None else self.units
         signs = rng.choice([-1.0, 1.0], units.max() + self.window)
         # Moving sums are correlated as Bartlett's kernel is (Shao 2010).
         multipliers = np.convolve(signs, np.ones(self.window), "valid") / np.sqrt(self.window)
         # The problem is one of least squares, so its predictor is its mean.
-        return np.asarray(self.eta + self.residuals * multipliers[units])
+        return {"y": self.eta + self.residuals * multipliers[units]}
 
 
 def _simulate(plan: _Plan, rng: np.random.Generator) -> float:
-    return plan.pair.statistic(plan.pair.with_rows(y=plan.response(rng)).fits())
+    return plan.pair.statistic(plan.pair.with_rows(**plan.redrawn(rng)).fits())
 
 
 def _as_least_squares(pair: _Pair) -> _Pair:
