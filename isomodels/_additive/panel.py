@@ -36,7 +36,7 @@ class PanelStatistics:
         fitted = self._fitted
         if fitted.effects is None:
             return {}
-        found = {}
+        found: dict[str, pd.Series[Any]] = {}
         parts = zip(
             fitted.design.spec.effects, fitted.effects.values, fitted.effects.limits, strict=True
         )

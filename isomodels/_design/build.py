@@ -134,10 +134,8 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         if stay is not None:
             rows = stay if rows is None else rows[stay]
             kept, values, extras = source.rows.narrow(rows), _on(stay, values), _on(stay, extras)
-            endog, trials, weights, freq_weights = (
-                None if column is None else column[stay]  # type: ignore[misc]
-                for column in (endog, trials, weights, freq_weights)
-            )
+            endog, trials = endog[stay], None if trials is None else trials[stay]
+            weights, freq_weights = read_weights(extras, trials)
     offset = read_offset(extras, source.family)
     settings = Evaluator({}, source.constants, 0)
     shapes = [

@@ -28,6 +28,7 @@ from isomodels._frames.columns import (
     Series,
     factorize,
     is_scalar,
+    kind_of,
 )
 from isomodels._frames.containers import is_frame, named_columns
 from isomodels._frames.doubts import blank_level, split_level
@@ -180,9 +181,11 @@ class Design:
         found = []
         for part in parts:
             name = part if isinstance(part, str) else option
-            codes, labels = factorize(self.align(part, option), name)
-            check_labels(labels, name)
-            if doubt := split_level(labels, name) or blank_level(labels, name):
+            column = self.align(part, option)
+            codes, labels = factorize(column, name)
+            texts = labels if kind_of(column) in ("text", "category") else []
+            check_labels(texts, name)
+            if doubt := split_level(texts, name) or blank_level(texts, name):
                 warn(doubt, "SpecificationWarning")
             if (codes < 0).any():
                 kind = "cluster" if option == "groups" else option

@@ -31,6 +31,9 @@ def warn_of_labels(
         if isinstance(column, pd.Series) and kind_of(column) in ("text", "category")
     }
     findings = [*_in_shape_terms(source, terms, columns), *_in_dummies(source, linear, columns)]
+    for call in source.formula.effects:
+        for name in (variable.text for variable in call.variables if variable.text in columns):
+            findings += _in_levels(factorize(columns[name], name)[1], name)
     for expression in source.formula.expressions:
         findings += _in_comparisons(expression, columns)
     first_of_each: dict[str, str] = {}

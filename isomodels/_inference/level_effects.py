@@ -29,7 +29,7 @@ class LevelEffects:
         """Return a fit's effects beside `x`: its columns as they were before taking effects out."""
         problem, levels = fit.problem, fit.problem.levels
         assert levels is not None
-        everywhere, on_finite = (levels.within(rows) for rows in (problem.weight, fit.finite * 1.0))
+        everywhere, on_finite = levels.within(problem.weight), levels.within_rows(fit.finite)
         values = on_finite.effects(fit.finite_eta - problem.predictor(fit.state))
         values += everywhere.effects((problem.x - x) @ fit.centred()[0])
         limits = np.where(on_finite.totals > 0, 0.0, np.nan)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +22,9 @@ class AbsorbingProjector(Projector):
         super().__init__(bases, within.weight, columns, coupling=within)
         self.within = within
 
-    @cached_property
-    def rank(self) -> int:
+    def _find_rank(self) -> int:
         # Only a factorisation sees that the effects hold the constant already.
-        own = len(self._factor[0]) if self.dense else Projector.rank.func(self) - 1
+        own = len(self._factor[0]) if self.dense else super()._find_rank() - 1
         return min(self.within.rank + own, int(np.count_nonzero(self.weight)))
 
     def residuals(self, columns: Floats) -> Floats:
@@ -34,7 +32,7 @@ class AbsorbingProjector(Projector):
 
     def representer(self, shares: Floats) -> Floats:
         levels = self.within.levels
-        through_effects = levels.expand(self.within.solve(levels.sums(shares)))
+        through_effects = levels.expand(self.within.step(shares))
         through_span = super().representer(shares - self.weight * through_effects)
         return through_effects + self.within.residuals(through_span)
 

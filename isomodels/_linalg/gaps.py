@@ -37,7 +37,7 @@ class GapFinder:
 
     def __init__(self, levels: Levels) -> None:
         self._n_rows = len(levels.sets[0].labels)
-        self._within = levels.within(np.ones(self._n_rows))
+        self._within = levels.within_rows(np.ones(self._n_rows, dtype=bool))
 
     def _noise(self, seed: int) -> Floats:
         return self._within.residuals(np.random.default_rng(seed).random(self._n_rows) * 12**0.5)
@@ -53,9 +53,10 @@ class GapFinder:
             sums = np.bincount(nodes, noise)
             totals = np.bincount(group_of, sums)
             below = sums.cumsum() - (totals.cumsum() - totals)[group_of]
-            return np.minimum(np.abs(below), np.abs(totals[group_of] - below))[:-1] < _ZERO
+            above = totals[group_of] - below
+            return np.asarray(np.minimum(np.abs(below), np.abs(above))[:-1] < _ZERO)
 
-        cuts = vanishes(self._first_noise) & (group_of[1:] == group_of[:-1])
+        cuts: Mask = vanishes(self._first_noise) & (group_of[1:] == group_of[:-1])
         # Among a million sums one may be that small by chance, but not twice.
         return cuts & vanishes(self._noise(1)) if cuts.any() else cuts
 

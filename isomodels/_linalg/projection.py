@@ -121,6 +121,9 @@ class Projector:
     @cached_property
     def rank(self) -> int:
         """The dimension of the span, on the rows that have weight."""
+        return self._find_rank()
+
+    def _find_rank(self) -> int:
         if self.dense:
             return len(self._factor[0])
         if self._is_diagonal:

@@ -89,13 +89,13 @@ class IteratedSchur:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_factor"}
 
-    def _iterate(self, sums: Floats, sizes: Floats) -> Floats | None:
+    def _iterate(self, sums: Floats, sizes: Floats, accuracy: float) -> Floats | None:
         """Return the solution, or None if it is slow to come."""
         coef, left = np.zeros(sums.shape), sums.copy()
         direction = left * self._inverse_diagonal
         error = np.einsum("ij,ij->j", left, direction)
         # Rounding leaves a part that no coefficients explain, which must not be chased.
-        goal = np.maximum(_ACCURACY**2 * error, 1e-28 * sizes)
+        goal = np.maximum(accuracy**2 * error, 1e-28 * sizes)
         for _ in range(_MOST_ITERATIONS):
             if not (unmet := error > goal).any():
                 return coef
@@ -108,12 +108,20 @@ class IteratedSchur:
             direction = towards + ratio(error * unmet, before) * direction
         return None
 
-    def solve(self, sums: Floats, sizes: Floats) -> Floats:
+    def solve(self, sums: Floats, sizes: Floats, accuracy: float = _ACCURACY) -> Floats:
         """Solve for each column of `sums`, a difference of sums whose squares were `sizes`."""
-        if not self._is_slow and (coef := self._iterate(sums, sizes)) is not None:
+        if not self._is_slow and (coef := self._iterate(sums, sizes, accuracy)) is not None:
             return coef
         self._is_slow, coef = True, np.zeros(sums.shape)
         # Each pass after the first takes away the ridge's error.
         for _ in range(3):
             coef += self._factor.solve(sums - self._times(coef))
         return coef
+
+    def products(self, sums: Floats, sizes: Floats, *, rough: bool) -> Floats:
+        """Return `sums.T @ solve(sums)`, in a form whose error is the square of the solution's.
+
+        That error can only make it smaller.
+        """
+        coef = self.solve(sums, sizes, 3e-3 if rough else 1e-7)
+        return np.asarray((2 * sums - self._times(coef)).T @ coef)

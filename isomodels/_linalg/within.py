@@ -26,8 +26,10 @@ from isomodels._linalg.schur import (
 from isomodels._linalg.span import Span, row_chunks
 from isomodels._types import Floats, Ints, Mask
 
-# A table is dense if it has at most this many cells for each row of the data.
-_CELLS_PER_ROW = 3
+
+def _dense_limit(n_entries: int) -> int:
+    """Return the most cells with which a table of so many entries is quicker dense than sparse."""
+    return 3 * n_entries + 30_000
 
 
 class Levels:
@@ -68,6 +70,13 @@ class Levels:
             last = self._last = Within(self, weight)
         return last
 
+    def within_rows(self, rows: Mask) -> Within:
+        """Return the projection that gives some rows equal weight, and the others none."""
+        last = self._last
+        if last is not None and np.array_equal(last.weight, rows):
+            return last
+        return Within(self, rows.astype(float))
+
     def one_sided(self, sides: Floats, live: Mask) -> Mask:
         """Mark the live rows of each level whose live rows all have side 1, or all have -1."""
         counts, totals = self.sums(live.astype(float)), self.sums(sides * live)
@@ -76,7 +85,7 @@ class Levels:
     def table(self, index: int, weight: Floats, basis: Basis) -> Table:
         """Return the weighted sums of a basis's columns over each level of one set."""
         blocks, size = self.sets[index], width(basis)
-        if isinstance(basis, Blocks) and blocks.size * size <= _CELLS_PER_ROW * len(weight):
+        if isinstance(basis, Blocks) and blocks.size * size <= _dense_limit(len(weight)):
             cells = Blocks(blocks.labels * size + basis.labels, blocks.size * size)
             return sum_onto(cells, weight).reshape(blocks.size, size)
         members = self._members[index]
@@ -92,7 +101,7 @@ class Levels:
 def _side_by_side(tables: Sequence[Table]) -> Table:
     """Join some tables of equal height, densely if that takes little more room."""
     stored = sum(table.size for table in tables)
-    if tables[0].shape[0] * sum(table.shape[1] for table in tables) <= _CELLS_PER_ROW * stored:
+    if tables[0].shape[0] * sum(table.shape[1] for table in tables) <= _dense_limit(stored):
         return np.hstack([dense(table) for table in tables])
     return sparse.csr_array(sparse.hstack([sparse.csr_array(t) for t in tables], format="csr"))
 
@@ -137,34 +146,41 @@ class Within(Coupling):
             ]
         )
 
-    def _solve_rest(self, sums: Floats, explained: Floats) -> tuple[Floats, Floats]:
-        """Return the smaller sets' sums less what the largest explains, and their effects."""
-        assert self._schur is not None
-        left = sums - explained
-        if isinstance(self._schur, FactorisedSchur):
-            return left, self._schur.solve(left)
-        sizes = ratio(np.ones(len(sums)), self.totals[self._rest]) @ (sums**2 + explained**2)
-        return left, self._schur.solve(left, sizes)
+    def _sizes(self, sums: Floats, explained: Floats) -> Floats:
+        """Return the scale of the rounding in each column of `sums - explained`."""
+        return ratio(np.ones(len(sums)), self.totals[self._rest]) @ (sums**2 + explained**2)
 
-    def solve(self, sums: Floats) -> Floats:
-        """Solve D'WD @ effects = sums, for a vector or a matrix."""
-        if sums.ndim == 1:
-            return self.solve(sums[:, None])[:, 0]
+    def _solve_rest(self, sums: Floats, explained: Floats, squares: Floats | float = 0.0) -> Floats:
+        """Return the smaller sets' effects, given their sums and what the largest explains."""
+        if isinstance(self._schur, FactorisedSchur):
+            return self._schur.solve(sums - explained)
+        assert self._schur is not None
+        return self._schur.solve(sums - explained, squares + self._sizes(sums, explained))
+
+    def _solve(self, sums: Floats, squares: Floats | float = 0.0) -> Floats:
+        """Solve D'WD @ effects = sums for each column, whose terms had these weighted `squares`."""
         effects, first = np.empty(sums.shape), sums[self._first]
         effects[self._first] = first * self._inverse[:, None]
         if self._others:
-            effects[self._rest] = self._solve_rest(sums[self._rest], self._shares.T @ first)[1]
+            effects[self._rest] = self._solve_rest(
+                sums[self._rest], self._shares.T @ first, squares
+            )
             effects[self._first] -= self._shares @ effects[self._rest]
         return effects
+
+    def step(self, score: Floats) -> Floats:
+        """Return the Newton step in the effects, given each row's score."""
+        squares = float(score @ score) * len(score) / (self.weight.sum() or 1.0)
+        return self._solve(self.levels.sums(score)[:, None], squares)[:, 0]
 
     def effects(self, columns: Floats) -> Floats:
         """Return the effects that best fit a vector, or each column of a matrix."""
         if columns.ndim == 1:
-            return self.solve(self.levels.sums(self.weight * columns))
+            return self.step(self.weight * columns)
         sums = np.empty((self.levels.size, columns.shape[1]))
         for index, column in enumerate(columns.T):
             sums[:, index] = self.levels.sums(self.weight * column)
-        return self.solve(sums)
+        return self._solve(sums, np.einsum("i,ij,ij->j", self.weight, columns, columns))
 
     def residuals(self, columns: Floats) -> Floats:
         """Return what the effects leave of a vector, or of each column of a matrix."""
@@ -190,18 +206,28 @@ class Within(Coupling):
         return _side_by_side([linear, *tables])
 
     def gram(self, span: Span) -> Floats:
+        return self._gram(span, rough=False)
+
+    def rough_gram(self, span: Span) -> Floats:
+        return self._gram(span, rough=True)
+
+    def _gram(self, span: Span, *, rough: bool) -> Floats:
         first = self._span_table(self.levels.largest, span)
         gram = dense(first.T @ scaled_rows(first, self._inverse))
         if self._others:
             sums = np.vstack([dense(self._span_table(index, span)) for index in self._others])
-            left, effects = self._solve_rest(sums, dense(self._shares.T @ first))
-            gram += left.T @ effects
+            explained = dense(self._shares.T @ first)
+            left = sums - explained
+            if isinstance(self._schur, IteratedSchur):
+                gram += self._schur.products(left, self._sizes(sums, explained), rough=rough)
+            else:
+                gram += left.T @ self._solve_rest(sums, explained)
         return (gram + gram.T) / 2
 
     def span_effects(self, span: Span) -> Floats:
         """Return the effects that best fit each column of a span."""
         tables = [dense(self._span_table(index, span)) for index in range(len(self.levels.sets))]
-        return self.solve(np.vstack(tables))
+        return self._solve(np.vstack(tables))
 
     def quadratic(self, span: Span, middle: Floats) -> Floats:
         """Return the diagonal of Z @ middle @ Z.T, where Z is what the effects leave of a span."""

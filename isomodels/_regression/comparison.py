@@ -50,11 +50,8 @@ def _check_same_outcome(fitted: Fitted, restricted: Any, other: Fitted | None) -
 
 def _count_effects(fitted: Fitted, other: Fitted | None) -> int:
     """Return how many effects the smaller model lacks; -1 if it has any that the larger lacks."""
-    weight, levels, smaller = (
-        fitted.sample.weight,
-        fitted.sample.levels,
-        other and other.sample.levels,
-    )
+    weight, levels = fitted.sample.weight, fitted.sample.levels
+    smaller = None if other is None else other.sample.levels
     if levels is None:
         return -1 if smaller else 0
     within = levels.within(weight)

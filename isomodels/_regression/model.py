@@ -52,7 +52,8 @@ class RegressionModel(Model):
         offset = np.zeros(n_rows) if design.offset is None else design.offset
         live: Ints | slice = slice(None) if weight.all() else weight.nonzero()[0]
         exog = design.exog[live]
-        weight, levels = weight[live], design.effects and design.effects.levels.take(live)
+        weight = weight[live]
+        levels = None if design.effects is None else design.effects.levels.take(live)
         if levels is None:
             free_level = self._OWN_LEVEL or bool(design.terms)
             coordinates = self._find_coordinates(exog, weight, free_level=free_level)

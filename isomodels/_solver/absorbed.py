@@ -64,7 +64,7 @@ class AbsorbingLoss(FamilyLoss):
     def _profiled(self, own: Derivatives) -> Derivatives:
         within = self.levels.within(own.curvature)
         # Any score left in the effects' directions would be divided by a curvature of zero.
-        moves = self.levels.expand(within.solve(self.levels.sums(own.score)))
+        moves = self.levels.expand(within.step(own.score))
         return Derivatives(own.score - own.curvature * moves, own.curvature, within)
 
     def _start(self, problem: Rows, eta: Floats) -> Floats:
@@ -97,7 +97,7 @@ class AbsorbingLoss(FamilyLoss):
             own = FAMILY_LOSS.derivatives(problem, eta + effects, effects)
             # A badly misfitted row has a score but next to no curvature.
             curvature = np.maximum(own.curvature, 1e-6 * np.abs(own.score))
-            step = Within(self.levels, curvature).solve(self.levels.sums(own.score))
+            step = Within(self.levels, curvature).step(own.score)
             moves = self.levels.expand(step)
             furthest = np.abs(moves).max(initial=0, where=live)
             if not np.isfinite(furthest):
@@ -138,7 +138,7 @@ def with_effects_added(fit: Fit) -> Fit:
         return fit
     # The far steps set out from effects that the finite rows alone can't tell.
     effects = effects - shares @ effects
-    start, seen = (Within(levels, rows) for rows in (fit.problem.weight, fit.finite * 1.0))
+    start, seen = Within(levels, fit.problem.weight), levels.within_rows(fit.finite)
     far = fit.far_effects + start.effects(effects) - seen.effects(effects)
     first, *others = fit.recessions
     coef, mean = first.coef.copy(), shares @ levels.expand(far)

@@ -59,7 +59,7 @@ def with_least_range(fit: Fit) -> Fit:
     if not _may_trade_off(problem):
         return fit
     span, live = problem.span(state.faces), problem.weight > 0
-    within = problem.levels and problem.levels.within(live.astype(float))
+    within = None if problem.levels is None else problem.levels.within_rows(live)
     directions = free_of_penalty(problem, state, still_directions(span, live, live, within))
     _, sizes, right = np.linalg.svd(state.slack(directions))
     n_bending = np.count_nonzero(sizes > 1e-7)

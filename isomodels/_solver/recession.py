@@ -99,7 +99,7 @@ def find_recession(
     if not suspects.any():
         return None
     span = problem.span(state.faces)
-    within = problem.levels and problem.levels.within((live & ~suspects).astype(float))
+    within = None if problem.levels is None else problem.levels.within_rows(live & ~suspects)
     directions = still_directions(span, live, live & ~suspects, within)
     directions = free_of_penalty(problem, state, directions)
     if within is not None:

@@ -72,7 +72,7 @@ class Clustered(HC3):
     @classmethod
     def read(cls, options: Mapping[str, Any], design: Design, live: Ints | slice) -> Self:
         groups = read_clusters(options.get("groups"), design, live)
-        levels = design.effects and design.effects.levels.take(live)
+        levels = None if design.effects is None else design.effects.levels.take(live)
         return cls(groups=groups, use_correction=True, n_nested=_count_nested(levels, groups))
 
     @property

@@ -64,7 +64,7 @@ class _PanelHAC(HC3):
             groups=(codes,),
             lag_weights=read_lag_weights(options, maxlags),
             use_correction=bool(correction),
-            correction=correction or cls.default_correction,
+            correction=str(correction) if correction else cls.default_correction,
         )
 
     @property
