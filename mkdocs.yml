@@ -31,6 +31,7 @@ nav:
       - recipes.md
       - which-interval.md
       - overdispersion.md
+      - ordinal.md
       - reporting.md
       - prediction.md
       - saving.md

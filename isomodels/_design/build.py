@@ -151,7 +151,7 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
     )
     if is_new:
         # A model that is being loaded has had its warnings.
-        of_levels = endog_levels.doubts(response[0].name) if endog_levels else ()
+        of_levels = endog_levels.doubts() if endog_levels else ()
         for doubt in (*of_levels, *learned.doubts):
             warn(doubt, "SpecificationWarning")
         warn_of_labels(source, linear, [term for term, _ in shapes], rows)
@@ -160,7 +160,7 @@ def compute_design(source: Source, table: Table, missing: str, *, is_new: bool =
         endog=endog,
         trials=trials,
         endog_levels=endog_levels,
-        endog_name=" + ".join(value.name for value in response),
+        endog_name=endog_levels.name if endog_levels else " + ".join(it.name for it in response),
         exog=exog,
         exog_names=linear.names,
         linear_terms=linear.terms,

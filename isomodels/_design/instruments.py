@@ -64,8 +64,8 @@ def check_roles(source: Source) -> None:
     if not source.family.least_squares:
         raise ValueError(
             f"Instruments are for Gaussian models only, so {formula.endogenous[0].name!r} can't be "
-            f"instrumented in the {source.family.name} family. Leave out family= and link=, for a "
-            "linear model of the same response."
+            f"instrumented in the {source.family.name} family. Use isoreg without family= and "
+            "link=, for a linear model of the same response."
         )
     _check_excluded(formula)
     evaluator = Evaluator(source.columns, source.constants, len(source.rows))

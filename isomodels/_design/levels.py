@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,22 +20,24 @@ from isomodels._types import Floats, Ints, Mask
 class ResponseLevels:
     """The levels that have rows with weight, from the lowest to the highest."""
 
+    # The response's name.
+    name: str
     labels: tuple[Any, ...]
     # The levels that were declared, or seen only without weight, and are left out.
     empty: tuple[Any, ...] = ()
     # Whether the user wrote the order into the formula, and so has seen it.
     listed: bool = False
 
-    def doubts(self, name: str) -> Iterator[str]:
+    def doubts(self) -> Iterator[str]:
         """Yield whatever about the levels was probably not meant."""
         if self.empty:
             yield (
-                f"No fitted row of {name!r} has the level {listed(self.empty)}. Such a level has "
-                "a fitted probability of 0, so it gets no threshold and no column in predict. To "
-                "silence this, drop it, as with .cat.remove_unused_categories()."
+                f"No fitted row of {self.name!r} has the level {listed(self.empty)}. Such a level "
+                "has a fitted probability of 0, so it gets no threshold and no column in predict. "
+                "To silence this, drop it, as with .cat.remove_unused_categories()."
             )
         checks = [] if self.listed else _CHECKS
-        if doubt := next(filter(None, (check(self.labels, name) for check in checks)), None):
+        if doubt := next(filter(None, (check(self.labels, self.name) for check in checks)), None):
             yield doubt
 
 
@@ -56,19 +59,26 @@ def read_levels(parts: list[Value], weighted: Mask | None) -> tuple[Floats, Resp
             "a table of counts, give each level a row, and pass the counts as freq_weights=."
         )
     (value,) = parts
+    name = _bare_name(value)
     order = None if value.categories is None else value.categories.levels
-    codes, labels = _codes(value.column("the response"), value.name, order)
+    codes, labels = _codes(value.column("the response"), name, order)
     used = np.bincount(codes if weighted is None else codes[weighted], minlength=len(labels)) > 0
     kept = tuple(label for label, has_rows in zip(labels, used, strict=True) if has_rows)
     if len(kept) < 2:
         raise ValueError(
-            f"The response {value.name!r} is {listed(kept)} on every fitted row. An ordinal model "
+            f"The response {name!r} is {listed(kept)} on every fitted row. An ordinal model "
             "needs two levels or more: check subset=, the weights and the missing values."
         )
     empty = tuple(label for label, has_rows in zip(labels, used, strict=True) if not has_rows)
     # A row without weight may have a level that is left out. It takes the place of a neighbour.
     places = (used.cumsum() - 1).clip(0)
-    return places[codes].astype(float), ResponseLevels(kept, empty, order is not None)
+    return places[codes].astype(float), ResponseLevels(name, kept, empty, order is not None)
+
+
+def _bare_name(value: Value) -> str:
+    """Return the response's name, without a call to C() that only lists its levels."""
+    match = re.fullmatch(r"C\((.+?),\s*levels\s*=.*\)", value.name, re.DOTALL)
+    return match[1].strip("`") if match else value.name
 
 
 def _codes(column: Series, name: str, order: Any) -> tuple[Ints, list[Any]]:
@@ -79,7 +89,9 @@ def _codes(column: Series, name: str, order: Any) -> tuple[Ints, list[Any]]:
         codes, unlisted = recode(column, labels, name)
         if unlisted or len(set(labels)) < len(labels):
             fault = f"leave out {listed(unlisted)}" if unlisted else "repeat a level"
-            raise ValueError(f"The levels of {name} {fault}. List each one once, from low to high.")
+            raise ValueError(
+                f"The levels of {name!r} {fault}. List each one once, from low to high."
+            )
         return codes, labels
     if kind == "category" and column.cat.ordered:
         return np.asarray(column.cat.codes, dtype=np.intp), column.cat.categories.tolist()

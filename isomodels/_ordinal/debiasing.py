@@ -10,25 +10,24 @@ from isomodels._ordinal.loss import OrdinalLoss
 from isomodels._solver.problem import Fit
 
 
-def _deflation(optimum: Linearisation, loss: OrdinalLoss) -> float:
-    """Return one less the number of columns and finite steps for each observation, at least 1/2.
+def inflation(linear: Linearisation) -> float:
+    """Return the number of columns and finite steps for each observation that has a finite fit.
 
-    Each parameter soaks up some of the latent noise, and the noise sets the scale of the slopes.
-    So they come out too large by about that share. A model with no curve is left as it is.
+    Each parameter soaks up some of the latent noise, and the noise sets the scale of the effects.
+    So they come out too large by about this share. It is taken as 0 in a model with no curve.
     """
-    fit = optimum.fit
+    fit = linear.fit
     n_obs = fit.problem.counts @ fit.finite
     if not (fit.problem.cones and n_obs):
-        return 1.0
-    size = max(optimum.rank - optimum.n_infinite_steps - (loss.n_levels - 1), 0)
-    return float(max(1 - size / n_obs, 0.5))
+        return 0.0
+    return float(max(linear.rank - linear.n_infinite_steps - len(fit.extra), 0) / n_obs)
 
 
 def debiased(optimum: Linearisation) -> Fit:
     """Move the slopes along the orthogonal score, and refit the curves and thresholds there."""
     fit, limit = optimum.fit, optimum.fit.limiting_loss
     assert isinstance(limit, OrdinalLoss)
-    slopes = (fit.state.coef + optimum.debiasing_step())[1:] * _deflation(optimum, limit)
+    slopes = (fit.state.coef + optimum.debiasing_step())[1:] * max(1 - inflation(optimum), 0.5)
     # The bounds that ran off stay away: a finite step can't bring them back.
     in_limit = replace(fit.problem, loss=replace(limit, partings=()))
     refit = refit_curves(replace(fit, problem=in_limit, recessions=()), slopes)

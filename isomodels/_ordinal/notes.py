@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from isomodels._messages import listed
+from isomodels._ordinal.debiasing import inflation
 from isomodels._ordinal.fitted import OrdinalFitted
 from isomodels._regression.directions import contradicted_directions
 from isomodels._regression.notes import bias, curve_notes, runaways, shrinking_remedy
 from isomodels._regression.troubles import Trouble, separating_directions, troubles
 from isomodels._results.layout import Rows, number
+
+# With more parameters than this for each observation, the effects are clearly inflated.
+_OVERFITTED = 0.15
 
 
 def _parted_thresholds(fitted: OrdinalFitted) -> list[Trouble]:
@@ -50,8 +54,20 @@ def _infinite_rows(fitted: OrdinalFitted) -> list[str]:
     return [note + shrinking_remedy(fitted)] if ends else []
 
 
+def _overfitting(fitted: OrdinalFitted) -> list[str]:
+    share = inflation(fitted.estimate.optimum)
+    if share < _OVERFITTED:
+        return []
+    note = (
+        f"The columns and steps number {share:.0%} of the observations, so the curves and the "
+        "thresholds are spread too widely, as are coefficients that aren't debiased. Use "
+        "smooth='auto' in the terms, or fit(shrink=True)."
+    )
+    return [note]
+
+
 # Each gives the notes of one kind that apply to a fit, and they are printed in this order.
-_CHECKS = (_infinite_rows, runaways, contradicted_directions, bias, curve_notes)
+_CHECKS = (_infinite_rows, runaways, contradicted_directions, bias, _overfitting, curve_notes)
 
 
 def notes(fitted: OrdinalFitted) -> list[str]:

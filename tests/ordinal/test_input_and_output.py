@@ -1,11 +1,13 @@
 """What a response may be, and what a user reads: predictions, summaries, tables and plots."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from ordinal.reference import graded
 from statsmodels.iolib.summary2 import summary_col
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SpecificationWarning
 
 import isomodels as im
 
@@ -42,6 +44,7 @@ def test_only_the_order_of_the_levels_counts(data, res, recode, labels):
 def test_the_formula_can_list_the_order(data, res):
     other = im.ordinal(f"C(text, levels={WORDS}) ~ x + iso(w)", data).fit()
     assert other.thresholds.index.tolist() == ["low/medium", "medium/high"]
+    assert other.model.endog_names == "text"
     assert other.llf == pytest.approx(res.llf)
 
 
@@ -133,6 +136,16 @@ def test_summaries_and_tables(res):
     assert res.tidy(exp=True).estimate.item() == pytest.approx(np.exp(res.params["x"]))
     assert "iso(w): " in summary_col([res.with_effects()]).as_text()
     assert res.get_robustcov_results("HC0").bse.equals(res.model.fit("HC0").bse)
+
+
+def test_the_summary_says_when_the_steps_are_too_many_for_the_rows(res):
+    rng = np.random.default_rng(0)
+    w, v = rng.normal(size=(2, 60))
+    steep = {"y": (2 * (w + v) + rng.logistic(size=60)).round().clip(-4, 4), "w": w, "v": v}
+    assert "spread too widely" not in " ".join(str(res.summary()).split())
+    with warnings.catch_warnings(action="ignore", category=PerfectSeparationWarning):
+        crowded = im.ordinal("y ~ iso(w) + iso(v)", steep).fit()
+    assert "spread too widely" in " ".join(str(crowded.summary()).split())
 
 
 def test_plots(data):
