@@ -23,6 +23,8 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -31,6 +33,8 @@ import pandas as pd
 from _study import header, row
 from _timing import LINEAR, Case, Task, figure, fit, seconds
 from scipy import sparse
+
+import isomodels as im
 
 Cells = list[str]
 
@@ -117,6 +121,7 @@ def against_pygam(n: int) -> Cells:
 
 
 SURFACE = f"y ~ {' + '.join(LINEAR)} + iso(w0, w1)"
+GROUPED = f"y ~ {' + '.join(LINEAR)} + iso(w0, by=g)"
 
 
 def surface_against_clarabel(n: int) -> Cells:
@@ -128,20 +133,66 @@ def surface_against_clarabel(n: int) -> Cells:
     return beside(lambda: fit(SURFACE, data), lambda: by_clarabel(data, [order]))
 
 
+GRID = np.linspace(-2, 2, 100)
+N_BOOT = 99
+AFTERWARDS: dict[str, Callable[[Any, pd.DataFrame], Any]] = {
+    "lr": lambda res, _: res.conf_int(method="lr", hypothesis="x0"),
+    "el": lambda res, _: res.conf_int(method="el", hypothesis="x0"),
+    "band": lambda res, _: res.terms["iso(w0)"].conf_int(GRID),
+    "summary": lambda res, _: str(res.summary()),
+    "effects": lambda res, _: res.effects(),
+    "predictions": lambda res, new: res.get_prediction(new).summary_frame(),
+    "wald": lambda res, new: res.get_prediction(new).summary_frame(method="wald"),
+    "anova": lambda res, _: res.anova(n_boot=N_BOOT),
+}
+
+
 def in_fits(method: str, case: Case) -> Cells:
-    data, grid = case.frame(), np.linspace(-2, 2, 100)
-    methods: dict[str, Callable[[Any], Any]] = {
-        "lr": lambda res: res.conf_int(method="lr", hypothesis="x0"),
-        "el": lambda res: res.conf_int(method="el", hypothesis="x0"),
-        "band": lambda res: res.terms["iso(w0)"].conf_int(grid),
-        "summary": lambda res: str(res.summary()),
-    }
+    data, new = case.frame(), replace(case, n=2000).frame()
     # Results remember what they have worked out, so each run gets new ones.
-    fresh: list[Any] = []
-    one, extra = seconds(
-        lambda: fresh.append(case.ours(data)), lambda: methods[method](fresh.pop())
+    fresh = [case.ours(data)]
+    _, extra = seconds(
+        lambda: fresh.append(case.ours(data)),
+        lambda: AFTERWARDS[method](fresh.pop(), new),
+        budget=2,
     )
+    (one,) = seconds(lambda: case.ours(data), budget=0.5)
+    extra /= N_BOOT * case.terms if method == "anova" else 1
     return [figure(1e3 * extra), figure(1e3 * one), figure(extra / one)]
+
+
+def by_groups(case: Case, n_groups: int) -> Cells:
+    data = case.frame().assign(g=np.random.default_rng(1).integers(n_groups, size=case.n))
+    grouped = case.formula("iso({})").replace("iso(w0)", "iso(w0, by=g)")
+    one, extra = seconds(lambda: case.ours(data), lambda: fit(grouped, data))
+    return [figure(1e3 * extra), figure(1e3 * one), figure(extra / one)]
+
+
+def near_separation(n: int, slope: float) -> Cells:
+    """Time the EL intervals of the slowest of five logits that have few misfitted rows."""
+    times = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({name: rng.normal(size=n) for name in "xzw"})
+        data["y"] = slope * (data.x + data.w / 2) + rng.logistic(size=n) > 0
+        task = partial(fit, "y ~ x + z + iso(w)", data, "binomial")
+        times.append(seconds(partial(task().conf_int, method="el"), task, budget=0.01))
+    extra, one = max(times)
+    return [figure(1e3 * extra), figure(1e3 * one), figure(extra / one)]
+
+
+def floor(case: Case) -> Cells:
+    """Time what no exact fit can avoid, beside the fit and the linear model."""
+    data = case.frame()
+    x, straight = data[LINEAR].to_numpy(), case.formula("{}")
+    parts = seconds(
+        lambda: im.isoreg(straight, data),
+        lambda: [data[name].to_numpy().argsort() for name in case.variables],
+        lambda: x.T @ x,
+        lambda: case.ours(data),
+        lambda: case.statsmodels(data),
+    )
+    return [figure(1e3 * part) for part in parts]
 
 
 def importing() -> Cells:
@@ -158,6 +209,8 @@ def importing() -> Cells:
 
 def growth(case: Case, formula: str | None = None) -> Cells:
     data, last = case.frame(), {}
+    if formula == GROUPED:
+        data["g"] = np.arange(case.n) // 5
 
     def task() -> None:
         res = fit(formula or case.formula("iso({})"), data)
@@ -221,7 +274,30 @@ TABLES: dict[str, tuple[Cells, list[tuple[Any, ...]]]] = {
             ("One EL interval, n = 10,000", in_fits, "el", Case(10_000)),
             ("A 100-point band, n = 10,000", in_fits, "band", Case(10_000)),
             *((f"`summary()`, n = {n:,}", in_fits, "summary", Case(n)) for n in _sizes(2, 4, 5)),
+            ("`effects()`, n = 100,000", in_fits, "effects", Case(LARGE)),
+            *(
+                (f"2,000 predictions, {label}", in_fits, "predictions", Case(10_000, *model))
+                for label, *model in (
+                    ("three curves", "gaussian", 3),
+                    ("one curve", "gaussian", 1),
+                    ("logit, three curves", "binomial", 3),
+                    ("logit, one curve", "binomial", 1),
+                )
+            ),
+            ("2,000 predictions, Wald", in_fits, "wald", Case(10_000)),
+            ("`anova`, each sample and term, n = 1,000", in_fits, "anova", Case(1000)),
+            ("`anova`, each sample and term, n = 10,000", in_fits, "anova", Case(10_000)),
+            ("`by=` with 1,000 groups, one curve", by_groups, Case(LARGE, terms=1), 1000),
+            ("`by=` with 1,000 groups, beside two curves", by_groups, Case(LARGE), 1000),
+            *(
+                (f"EL intervals near separation, n = {n:,}", near_separation, n, slope)
+                for n, slope in ((25, 2), (400, 20), (2000, 40))
+            ),
         ],
+    ),
+    "floor": (
+        ["Design, ms", "Three sorts, ms", "X'X, ms", "Our fit, ms", "statsmodels, ms"],
+        [(f"Least squares, n = {n:,}", floor, Case(n)) for n in _sizes(5, 6)],
     ),
     "import": (VERSUS, [("`import isomodels` (formulaic)", importing)]),
     "growth": (
@@ -229,6 +305,7 @@ TABLES: dict[str, tuple[Cells, list[tuple[Any, ...]]]] = {
         [
             *((f"Least squares, n = {n:,}", growth, Case(n)) for n in _sizes(3, 4, 5, 6, 7)),
             ("`iso(w0, w1)`, n = 20,000", growth, Case(20_000, terms=2), SURFACE),
+            ("`by=` with 200,000 groups, n = 1,000,000", growth, Case(10**6, terms=1), GROUPED),
         ],
     ),
     "refusals": (

@@ -80,9 +80,13 @@ class Descent:
             span = problem.span(coarse.faces)
             self._newton_step(coarse, span, self.model.gradient(coarse, span))
             coarse = self.point.state
+        self.sweep()
+        return True
+
+    def sweep(self) -> None:
+        """Refit the curves in turn, which finds most steps once the smooth parts are right."""
         self._linearise()
         self._backfit()
-        return True
 
     def examine(self) -> State:
         """Measure the distance from optimality, and return the state on enlarged faces."""

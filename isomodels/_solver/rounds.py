@@ -106,7 +106,9 @@ def _descend(
         n_iter, since_start = n_iter + 1, since_start + 1
 
 
-def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | None) -> Fit:
+def solve_directed(
+    problem: Problem, start: State | None, on_large: OnLarge | None, *, sweep: bool = False
+) -> Fit:
     """Return the optimum over `problem.cones`, whatever other directions there are."""
     limit = problem.loss.limit(problem)
     sides = limit.loss.open_sides(problem)
@@ -123,6 +125,8 @@ def solve_directed(problem: Problem, start: State | None, on_large: OnLarge | No
 
     descent = Descent(working, state)
     n_iter = int(start is None and descent.start_coarsely())
+    if sweep and problem.cones:
+        descent.sweep()
     on_slow = None if on_large is None else lambda: on_large(problem)
     descent, recessions, n_iter = _descend(descent, sides, n_iter, on_slow)
 

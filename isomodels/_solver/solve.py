@@ -66,6 +66,18 @@ def solve(
     return replace(best, passed_over=tuple(passed_over.values())) if passed_over else best
 
 
+def solve_like(problem: Problem, cones: Cones, state: State) -> Fit:
+    """Return the optimum, given the cones and the state of a fit to a similar response.
+
+    Its curves are of use where the two problems share a cone, though their steps will all move.
+    """
+    if len(state.coef) != problem.x.shape[1] or problem.choices:
+        return solve(problem)
+    known = dict(zip(_identity(cones), state.faces, strict=True))
+    faces = tuple(known.get(id(cone)) or cone.flat() for cone in problem.cones)
+    return solve_directed(problem, State(state.coef, faces), None, sweep=True)
+
+
 def other_directions(fit: Fit) -> Iterator[Fit]:
     """Yield the optimum in each combination of directions that lost to a fit's own.
 

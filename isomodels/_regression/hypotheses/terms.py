@@ -19,9 +19,9 @@ from isomodels._inference.resample import ReplicateFailed, check_resampling, rep
 from isomodels._linalg.bases import as_sparse, expand, ratio, sum_onto
 from isomodels._regression.hypotheses.bootstrap import canonical_clusters
 from isomodels._shapes import flat_cone, line_cones
-from isomodels._solver.problem import Fit, Problem
+from isomodels._solver.problem import Fit, Problem, State
 from isomodels._solver.sample import Sample
-from isomodels._solver.solve import solve
+from isomodels._solver.solve import solve, solve_like
 from isomodels._types import Floats, Ints
 
 _NO_FREEDOM = "The test needs residual degrees of freedom, and the fit leaves none."
@@ -39,6 +39,12 @@ class _Pair:
 
     def fits(self) -> tuple[Fit, Fit]:
         return solve(self.null), solve(self.alternative)
+
+    def fits_like(self, null_state: State) -> tuple[Fit, Fit]:
+        """Return the same fits sooner, from the null's optimum for a similar response."""
+        null = solve_like(self.null, self.null.cones, null_state)
+        fits = null, solve_like(self.alternative, null.problem.cones, null.state)
+        return fits if all(fit.converged for fit in fits) else self.fits()
 
     def statistic(self, fits: tuple[Fit, Fit]) -> float:
         """Return the drop in scaled deviance or, if it gives the scale, n times that of its log."""
@@ -85,6 +91,7 @@ class _Plan:
     """The null's fit, and either its dispersion or the residuals to perturb."""
 
     pair: _Pair
+    state: State
     eta: Floats
     extra: Floats
     scale: float
@@ -107,7 +114,7 @@ class _Plan:
 
 
 def _simulate(plan: _Plan, rng: np.random.Generator) -> float:
-    return plan.pair.statistic(plan.pair.with_rows(**plan.redrawn(rng)).fits())
+    return plan.pair.statistic(plan.pair.with_rows(**plan.redrawn(rng)).fits_like(plan.state))
 
 
 def _as_least_squares(pair: _Pair) -> _Pair:
@@ -168,7 +175,7 @@ def term_test(sample: Sample, errors: Errors, place: int, null: str, **resamplin
         noise = min(noise, Linearisation(fits[1]), key=lambda own: own.scale)
     if not noise.df_resid or noise.df_scale == 0:
         raise ValueError(_NO_FREEDOM)
-    plan = _Plan(pair, eta, extra, noise.scale)
+    plan = _Plan(pair, fits[0].state, eta, extra, noise.scale)
     if errors.robust:
         residuals = ratio(noise.scores, noise.weight)
         residuals *= np.sqrt(noise.n_obs / noise.df_resid)
