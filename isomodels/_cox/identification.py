@@ -55,7 +55,9 @@ def check_comparable(design: Design, sample: Sample, coordinates: Coordinates) -
     sizes, axes = np.linalg.eigh(information(sample.x[:, 1:]))
     if (sizes < least).any():
         columns = coordinates.involved(np.eye(len(sizes) + 1)[:, 1:] @ axes[:, sizes < least])
-        what = "a combination of " * (len(columns) > (sizes < least).sum()) + design.quoted(columns)
+        what = "a combination of " * (len(columns) > int((sizes < least).sum())) + design.quoted(
+            columns
+        )
         raise ValueError(f"The model is not identified: {what} has {_CAUSE} Drop it.")
     for term, points in zip(design.terms, sample.points, strict=True):
         if not sample.loss.sets.subtracts:

@@ -17,6 +17,9 @@ from isomodels._types import Floats, Mask
 
 def read_response(parts: Sequence[Value], family: Family) -> tuple[Floats, Floats | None]:
     """Return the response, and the trials if it is given as successes and failures."""
+    if family.response_form and (len(parts) > 1 or not _holds_numbers(parts[0])):
+        name = " + ".join(part.name for part in parts)
+        raise ValueError(f"The response {name!r} {family.response_form}.")
     if len(parts) == 2 and not family.has_trials:
         first, second = (part.name for part in parts)
         raise ValueError(
@@ -35,6 +38,13 @@ def read_response(parts: Sequence[Value], family: Family) -> tuple[Floats, Float
     rule = f"The {family.name} response {parts[0].name!r} {family.response_rule}"
     _refuse(family.out_of_range(endog), endog, rule, family.response_remedy)
     return endog.copy(), None
+
+
+def _holds_numbers(value: Value) -> bool:
+    """Say whether a column is numeric, or is text that has a hint of its own about its numbers."""
+    column = value.column("the response")
+    kind = kind_of(column)
+    return kind == "number" or (kind == "text" and bool(hints.misread_text(column, value.name)))
 
 
 def _response_numbers(value: Value) -> Floats:

@@ -34,6 +34,8 @@ class Family(ABC):
     link_label: str = "{}"
     # What the exponential of a difference in the predictor is called; None if it means nothing.
     ratio_name: str | None = "ratio"
+    # What a rising curve makes larger, as a message calls it.
+    raised: str = "the response"
     # Whether the loss is a sum of squares, so that one Newton step reaches its minimum.
     least_squares: bool = False
     # Whether a row's weight is a number of trials, each of which is an observation.
@@ -57,6 +59,8 @@ class Family(ABC):
     ceiling: float = np.inf
     # What a response must satisfy, and what to do about one that doesn't.
     response_rule: str = "must be finite"
+    # What the response must be, if the usual advice on text and on two columns would mislead.
+    response_form: str | None = None
     response_remedy: str = "Correct those rows or leave them out."
 
     def __eq__(self, other: object) -> bool:

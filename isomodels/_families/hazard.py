@@ -10,8 +10,13 @@ class Hazard(LinkOnly, LogLink):
 
     link_label = "log hazard"
     ratio_name = "hazard ratio"
+    raised = "the hazard"
     takes_exposure = False
     floor = 0.0
+    response_form = (
+        "must be a time, as one column of numbers. Pass the event as status=, and make dates into "
+        "durations, as in (end - start).dt.days"
+    )
     response_rule = "is a time, so it cannot be negative"
     response_remedy = "Correct those rows, or measure time from an earlier origin."
 

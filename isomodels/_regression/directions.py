@@ -64,7 +64,7 @@ def contradicted_directions(fitted: Fitted) -> list[str]:
             stated, seen = ("rise", "falls") if rises else ("fall", "rises")
             notes.append(
                 f"The data contradict the direction of {term.name}. It is constrained to {stated}, "
-                f"but the response {seen} with {term.variables[0].name}, so the curve misses that "
-                f"trend. Use increasing={not rises}, or increasing='auto'."
+                f"but {fitted.design.family.raised} {seen} with {term.variables[0].name}, so the "
+                f"curve misses that trend. Use increasing={not rises}, or increasing='auto'."
             )
     return notes

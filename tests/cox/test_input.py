@@ -24,13 +24,14 @@ def model(formula="time ~ x + iso(w)", data=DATA, **options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"status": "coded"}, r"status \('coded'\) .* holds 1, 2\. .* data\['coded'\] == 2\."),
+        ({"status": "coded"}, r"status \('coded'\) .* holds 1, 2\. .*data\['coded'\] == 2\."),
         ({"status": "word"}, r"holds 'alive', 'dead'\. .* == 'dead'"),
         ({"status": np.zeros(150)}, "There are no events"),
         ({"weights": 1.0 - DATA.died}, "There are no events"),
         ({"status": "dead"}, "'dead'"),
         ({"formula": "I(time - 1) ~ x"}, "is a time, so it cannot be negative"),
         ({"formula": "word ~ x"}, "'word' .* a time"),
+        ({"formula": "died ~ x"}, "'died' must be a time"),
         ({"formula": "time + died ~ x"}, "status="),
         ({"entry": "time"}, r"must be later than entry \('time'\), but isn't in 150 of the rows"),
         ({"entry": DATA.start.mask(DATA.index == 7, 99)}, "isn't in 1 of the rows, first at 7"),
@@ -90,7 +91,7 @@ def test_strata_that_differ_only_in_case_get_a_warning():
 
 def test_new_rows_need_a_fitted_stratum():
     res, rows = model(strata="site").fit(), {"x": 0, "w": [0.2, 0.8]}
-    with pytest.raises(ValueError, match="need their 'site'. Pass strata=, or add 'site'"):
+    with pytest.raises(ValueError, match=r"need their 'site'. Pass strata=, or add 'site'"):
         res.survival(rows, 1)
     with pytest.raises(ValueError, match="stratum 'd' of 'site' wasn't fitted"):
         res.survival(rows | {"site": ["a", "d"]}, 1)

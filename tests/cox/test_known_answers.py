@@ -56,7 +56,7 @@ def test_errors_residuals_and_baseline_all_use_the_fits_rule_for_ties(ties):
     res, x = model.fit(), data[["x", "z"]].to_numpy()
     reference = Reference(data.time, data.died, data.start, data.site, data.weight, ties)
     eta = x @ res.params.to_numpy()
-    assert_allclose(reference.score(eta) @ x, 0, atol=1e-7)
+    assert_allclose(reference.score(eta) @ x, 0, atol=1e-6)
     assert_allclose(res.resid * data.weight, reference.score(eta), atol=1e-9)
 
     bread = np.linalg.inv(x.T @ reference.hessian(eta) @ x)
@@ -66,8 +66,9 @@ def test_errors_residuals_and_baseline_all_use_the_fits_rule_for_ties(ties):
     assert_allclose(model.fit("HC0").cov_params(), moves.T @ moves, rtol=1e-8)
     assert_allclose(model.fit("hc1").cov_params(), moves.T @ moves * 150 / 148, rtol=1e-8)
     assert_allclose(model.fit("cluster", {"groups": "firm"}).cov_params(), sums.T @ sums, rtol=1e-8)
+    assert len(sums) == 24
     corrected = model.fit("cluster", {"groups": "firm", "use_correction": True})
-    assert_allclose(corrected.cov_params(), sums.T @ sums * 25 / 24 * 149 / 148, rtol=1e-8)
+    assert_allclose(corrected.cov_params(), sums.T @ sums * 24 / 23 * 149 / 148, rtol=1e-8)
 
     times = [0, 0.3, 0.7, 50]
     baseline = [

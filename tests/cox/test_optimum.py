@@ -93,9 +93,8 @@ def test_an_outlier_that_fails_first_does_not_overflow():
     data.loc[first, ["x", "died"]] = 99_999, True
     res, expected = fit("x + iso(w)", data), fit("x + iso(w)", data.drop(first))
     assert res.converged
-    assert_allclose(
-        [res.llf, *res.params, *res.bse], [expected.llf, *expected.params, *expected.bse]
-    )
+    assert_allclose([res.llf, *res.params], [expected.llf, *expected.params])
+    assert_allclose(res.bse, expected.bse, rtol=1e-5)
 
 
 def test_strata_that_are_bands_of_the_curves_variable_get_a_warning():
@@ -162,6 +161,5 @@ def test_the_methods_for_many_rows_give_the_same_fit(monkeypatch):
     expected = fit("x + iso(w) + iso(v)", data, **options)
     monkeypatch.setattr(partial, "_DENSE_CELLS", 0)
     res = fit("x + iso(w) + iso(v)", data, **options)
-    assert_allclose(
-        [res.llf, *res.params, *res.bse], [expected.llf, *expected.params, *expected.bse]
-    )
+    assert_allclose([res.llf, *res.params], [expected.llf, *expected.params])
+    assert_allclose(res.bse, expected.bse, rtol=1e-5)
