@@ -157,4 +157,6 @@ def test_a_column_that_is_its_own_instrument_gets_the_least_squares_error():
     expected = statsmodels_fit(smf.ols("y ~ C(level) + x + p", data), data, "HC1")
     assert_allclose(res.bse[1:], expected.bse[-2:])
     assert res.first_stage.loc["p"].tolist() == pytest.approx([np.inf, 0, 1])
-    assert_allclose(res.conf_int(method="ar").loc["p"], expected.conf_int().loc["p"])
+    assert_allclose(
+        res.conf_int(method="ar", hypothesis="p").loc["p"], expected.conf_int().loc["p"]
+    )

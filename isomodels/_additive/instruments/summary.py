@@ -77,10 +77,11 @@ def with_instruments(content: Content, results: InstrumentTests) -> Content:
         facts += _overidentification_facts(results)
     terms = ", ".join(product.name for product in design._source.formula.instruments)
     roles = f"Instrumented: {', '.join(endogenous_names(design))}. Excluded instruments: {terms}."
+    n_measures = sum("R-squared" in label for label, _ in content.right)
     return Content(
         "Isotonic IV Regression Results",
         content.left,
-        [*content.right[:2], *facts, *content.right[2:]],
+        [*content.right[:n_measures], *facts, *content.right[n_measures:]],
         [*content.tables, _first_stage_rows(results._strengths)],
         [roles, *_strength_notes(results._strengths), *content.notes],
     )
