@@ -19,6 +19,7 @@ SHARED = [
     "_errors",
     "_options",
     "_warn",
+    "_progress",
     "_remains",
     "datasets",
     "distributions",

@@ -21,8 +21,8 @@ from isomodels._bands.support import Chords, Support, settled_spec
 from isomodels._bands.targets import Targets
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.progress import progress
 from isomodels._linalg.bases import ratio
+from isomodels._progress import progress
 from isomodels._solver.restrict import Pin
 from isomodels._types import Floats, Ints, Points
 from isomodels.distributions import chernoff

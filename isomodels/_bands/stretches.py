@@ -17,10 +17,10 @@ from isomodels._bands.tilted import tilted_limits
 from isomodels._bands.window import SortedRows
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
-from isomodels._inference.progress import progress
 from isomodels._inference.refit import checked
 from isomodels._linalg.bases import Blocks, expand, sum_onto
 from isomodels._linalg.ordering import by_label, count_up_to
+from isomodels._progress import progress
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.pava import pava
 from isomodels._solver.problem import Problem
@@ -310,7 +310,7 @@ class Stretches:
     def locate(self, points: Points) -> Iterator[tuple[StretchFit, Ints, Ints]]:
         """Yield each stretch that has some of the points, which those are, and their places."""
         labels = self._cone.stretch_labels(points)
-        for label, members in by_label(labels):
+        for label, members in progress(by_label(labels), "Groups"):
             if label >= 0:
                 stretch = self._fit(label)
                 yield stretch, members, stretch.places(points.columns[0][members])

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from isomodels._bands.window import SortedRows, Window
-from isomodels._inference.progress import progress
 from isomodels._linalg.memory import keep_freed_memory
+from isomodels._progress import progress
 from isomodels._shapes.pava import pava_in_runs, run_lengths
 from isomodels._types import Floats, Ints, Mask
 

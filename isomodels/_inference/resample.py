@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from isomodels._inference.progress import progress
 from isomodels._options import check_count
+from isomodels._progress import progress
 from isomodels._types import Floats
 from isomodels._warn import warn
 

@@ -15,10 +15,10 @@ from isomodels._design import Design
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import Hypothesis, parse_hypothesis, unknown_name
 from isomodels._inference.invert import NoInterval
-from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test, Wald
 from isomodels._messages import listed
 from isomodels._options import check_alpha, check_choice
+from isomodels._progress import progress
 from isomodels._results.layout import Content, coefficient_rows
 from isomodels._results.outcome import TestResult, titled
 from isomodels._results.plotting import Plots

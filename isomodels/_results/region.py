@@ -13,10 +13,10 @@ from scipy import special
 from isomodels._errors import ReadableErrors
 from isomodels._inference.hypothesis import unknown_name
 from isomodels._inference.invert import crossing
-from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test, Wald
 from isomodels._messages import listed
 from isomodels._options import as_floats, check_count
+from isomodels._progress import progress
 from isomodels._types import Floats
 
 

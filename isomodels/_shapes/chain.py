@@ -46,7 +46,10 @@ def _last_value(target: Floats, weight: Floats) -> float:
 
 
 def _from_first(marked: Mask) -> Mask:
-    return np.asarray(np.logical_or.accumulate(marked))
+    onward = np.zeros(len(marked), dtype=bool)
+    if marked.any():
+        onward[marked.argmax() :] = True
+    return onward
 
 
 def _up_to_last(marked: Mask) -> Mask:

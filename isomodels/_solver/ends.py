@@ -47,21 +47,28 @@ def _run_at_end(
     cone, rigid = problem.cones[term_index], problem.penalised[term_index]
     if not isinstance(cone.rows, Blocks):
         return None
-    labels, size = cone.rows.labels, cone.rows.size
-    holding = np.bincount(labels[live & (sides != side)], minlength=size) > 0
+    labels = cone.rows.labels
+    holding = _reached(cone.rows, live & (sides != side))
     if problem.anchors is not None:
         holding |= problem.anchors[term_index] > 0
     held = _carried(cone, holding, upward=side < 0, rigid=rigid)
-    if held is None:
+    if held is None or held.all():
         return None
-    free = ~held & (np.bincount(labels[live], minlength=size) > 0)
+    free = _reached(cone.rows, live & ~held.take(labels))
     if not free.any():
         return None
     if side < 0:
         # A peak without rows sinks with the rest of its curve.
-        free |= ~held & (np.bincount(labels, minlength=size) == 0)
+        free |= ~held & ~_reached(cone.rows, np.ones(len(live), dtype=bool))
     running = _carried(cone, free, upward=side > 0, rigid=rigid)
-    return None if running is None else (running, live & free[labels])
+    return None if running is None else (running, live & free.take(labels))
+
+
+def _reached(nodes: Blocks, rows: Mask) -> Mask:
+    """Mark the nodes that have any of some rows."""
+    reached = np.zeros(nodes.size, dtype=bool)
+    reached[nodes.labels.take(rows.nonzero()[0])] = True
+    return reached
 
 
 def _carried(cone: Cone[Any], nodes: Mask, *, upward: bool, rigid: bool) -> Mask | None:

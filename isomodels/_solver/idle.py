@@ -17,7 +17,8 @@ def still_directions(span: Span, live: Mask, fixed: Mask, within: Within | None 
 
     `within` is the projection on any absorbed effects over those rows, which may undo a move.
     """
-    lengths = unit_diagonal(span.gram(live.astype(float)))
+    ones = live.astype(float)
+    lengths = unit_diagonal(np.diag(span.diagonal(ones)) if span.shift is None else span.gram(ones))
     gram = span.gram(fixed.astype(float))
     if within is not None:
         gram -= within.gram(span)

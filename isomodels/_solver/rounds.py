@@ -7,12 +7,14 @@ optimality conditions: no generator has a positive score, and those in use have 
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from isomodels._linalg.cholesky import MAX_DENSE, dense_limit
+from isomodels._progress import progress
 from isomodels._solver.absorbed import with_effects_added
 from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
@@ -80,7 +82,9 @@ def _descend(
     returns the last descent, the recessions, and the number of rounds, counted on from `n_iter`.
     """
     recessions, since_start = list[Recession](), 0
+    rounds = progress(itertools.count(), "Fitting")
     while True:
+        next(rounds)
         problem, larger = descent.problem, descent.examine()
         converged = descent.violation <= problem.tol
         # Newton's method needs fewer rounds than this, unless some rows are running off.

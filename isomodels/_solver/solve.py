@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
+from isomodels._progress import progress
 from isomodels._solver.problem import Cones, Fit, PassedOver, Problem, State
 from isomodels._solver.rounds import OnLarge, solve_directed
 
@@ -54,7 +55,7 @@ def solve(
 
     while improved:
         improved = False
-        for cones in _candidates(problem.choices, best_cones):
+        for cones in progress(_candidates(problem.choices, best_cones), "Directions"):
             if _identity(cones) in passed_over or _identity(cones) == _identity(best_cones()):
                 continue
             fit = solve_directed(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import isomodels as im
 from isomodels._families.binomial import Logit
 from isomodels._families.gaussian import GAUSSIAN
 from isomodels._shapes.chain import Chain
@@ -58,3 +59,13 @@ def test_curves_are_read_alike(increasing, bare):
         np.testing.assert_array_equal(*curves)
     for question in "outside", "open_sides", "stretch_labels":
         np.testing.assert_array_equal(*(getattr(cone, question)(new) for cone in cones))
+
+
+def test_sizes_that_would_take_minutes_are_refused():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.normal(size=6000), "w": rng.normal(size=6000), "row": np.arange(6000)}
+    with pytest.raises(ValueError, match=r"smooth='auto' needs .* smooth=True"):
+        im.isoreg("y ~ iso(w, by=row // 30, smooth='auto')", data).fit()
+    res = im.isoreg("y ~ iso(w, by=row // 3)", data).fit()
+    with pytest.raises(ValueError, match="at least 4,001 coefficients"):
+        res.effects()

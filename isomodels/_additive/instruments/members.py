@@ -15,9 +15,9 @@ from isomodels._inference.instruments.first_stage import Strength, strengths
 from isomodels._inference.instruments.overidentification import overidentification
 from isomodels._inference.instruments.reduced_form import ReducedForm
 from isomodels._inference.instruments.sets import Pieces, limits_of
-from isomodels._inference.progress import progress
 from isomodels._inference.wald import Test
 from isomodels._messages import listed
+from isomodels._progress import progress
 from isomodels._regression.results import RegressionResults
 from isomodels._results.base import Options
 from isomodels._results.outcome import TestResult, titled

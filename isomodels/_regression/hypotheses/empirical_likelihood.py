@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from isomodels._inference.invert import NoInterval
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.validity import require
 from isomodels._options import check_choice, check_flag
+from isomodels._progress import progress
 from isomodels._regression.hypotheses.refitting import RefittingTest, Search
 from isomodels._solver.problem import Fit
 from isomodels._solver.restrict import Restriction
@@ -160,9 +162,11 @@ class EmpiricalLikelihood(RefittingTest):
         start = self.restriction.nearest(target)[slopes] + free @ fit.state.coef[slopes]
         standard_error = np.sqrt(optimum.scale / optimum.weight.sum())
         previous: Fit | None = None
+        trials = progress(itertools.count(), "Profile")
 
         def statistic(move: Floats) -> float:
             nonlocal previous
+            next(trials)
             previous = self._all_slopes.solve(start + standard_error * free @ move, previous)
             linear = Linearisation(previous)
             instruments = self._instruments(linear, optimum.x[:, slopes], optimum.x[:, :0])

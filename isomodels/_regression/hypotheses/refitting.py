@@ -6,6 +6,7 @@ regions are found.
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.invert import NoInterval, crossing
 from isomodels._inference.refit import checked
+from isomodels._progress import progress
 from isomodels._solver.problem import Fit
 from isomodels._solver.restrict import Restriction
 from isomodels._types import Floats
@@ -92,8 +94,10 @@ class RefittingTest(ABC):
 
     def _limit(self, side: int, critical: float, search: Search) -> float:
         """Return the lower (`side` -1) or upper (+1) limit of a single row, or else NaN."""
+        trials = progress(itertools.count(), "Limit")
 
         def signed_root(value: float) -> float:
+            next(trials)
             target = np.array([value])
             fit = self._refit(target)
             if not fit.converged:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from isomodels._progress import progress
 from isomodels._single_index.solver.link import Link, fit_link
 from isomodels._single_index.solver.problem import unit
 from isomodels._single_index.solver.search import IndexFit, measure
@@ -22,7 +23,9 @@ _EQUAL = 1e-10
 
 def solve_least_squares(sample: Sample, starts: list[Floats]) -> IndexFit:
     """Lower the sum of squares from each start, and keep the best local minimum."""
-    fits = [_pattern_search(sample, fit_link(sample, start)) for start in starts]
+    fits = [
+        _pattern_search(sample, fit_link(sample, start)) for start in progress(starts, "Fitting")
+    ]
     least = min(fit.link.ssr for fit in fits)
     return next(fit for fit in fits if fit.link.ssr <= least * (1 + _EQUAL))
 

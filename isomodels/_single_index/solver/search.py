@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isomodels._progress import progress
 from isomodels._single_index.solver.link import (
     ROUNDING,
     Link,
@@ -94,7 +95,7 @@ def find_crossing(
     scores = np.empty((max_steps, len(start)))
     metric, last_heading, stride = None, None, 1.0
     best = IndexFit(link, False, 0, math.inf)
-    for step in range(max_steps):
+    for step in progress(range(max_steps), "Fitting"):
         if np.abs(link.resid).max() <= ROUNDING * np.abs(link.levels).max():
             return IndexFit(link, True, step, 0.0)
         if metric is None or not metric.holds_at(link):

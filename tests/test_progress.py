@@ -6,9 +6,10 @@ import joblib
 import pytest
 from tqdm import tqdm
 
-from isomodels._inference import progress as module
-from isomodels._inference.progress import progress
+import isomodels as im
+from isomodels import _progress as module
 from isomodels._inference.resample import replicate
+from isomodels._progress import progress
 
 
 class Terminal(io.StringIO):
@@ -34,6 +35,13 @@ def test_a_long_run_gets_a_bar_that_counts_the_items_already_done(monkeypatch, s
     assert list(progress(range(7), "Band")) == list(range(7))
     assert "Band" in sys.stderr.getvalue()
     assert "2/7" in sys.stderr.getvalue()
+
+
+@pytest.mark.usefixtures("slow")
+def test_a_long_fit_counts_its_rounds(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    im.isoreg("mpg ~ year + iso(weight, increasing=False)", im.datasets.load("cars")).fit()
+    assert "Fitting" in sys.stderr.getvalue()
 
 
 def test_a_short_run_is_silent(monkeypatch):
