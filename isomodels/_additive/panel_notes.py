@@ -29,9 +29,10 @@ def dropped_for_effects(fitted: Fitted) -> list[str]:
     if effects is None:
         return []
     if effects.n_singletons:
+        what = "a singleton" if effects.n_singletons == 1 else "singletons"
         notes.append(
-            f"{_rows(effects.n_singletons)} dropped as singletons. A row that is alone in a level "
-            "is fitted exactly by its effect."
+            f"{_rows(effects.n_singletons)} dropped as {what}. A row that is alone in a level is "
+            "fitted exactly by its effect."
         )
     if effects.n_separated:
         always = "always 0 or always 1" if np.isfinite(fitted.sample.family.ceiling) else "always 0"
