@@ -23,6 +23,8 @@ FAR = 40.0
 NEARLY_EXACT = 1e-3
 # What a direction must gain for each unit of its length, in a first attempt and a second.
 _LENGTH_COSTS = 1e-6, 1e-2
+# A recession moves the other rows by less than this share of what it moves its own.
+_LEAK = 1e-8
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,13 @@ def _may_gain(gains: Floats, slacks: Floats, misfits: Floats) -> bool:
     for _ in range(8):
         normals = np.vstack([gains[chosen], slacks]).T
         try:
-            left = total + normals @ nnls(normals, -total, maxiter=10 * len(total) + 50)[0]
+            multipliers = nnls(normals, -total, maxiter=10 * len(total) + 50)[0]
         except RuntimeError:
             break
+        # A recession may break an inequality by rounding, so a proof can't lean hard on any.
+        if multipliers.sum() * _LEAK > 0.1:
+            break
+        left = total + normals @ multipliers
         if np.linalg.norm(left) <= _LENGTH_COSTS[0] / 2:
             return False
         losers = np.setdiff1d(np.argsort(gains @ left)[: 2 * len(total)], chosen)
@@ -120,7 +126,7 @@ def find_recession(
         # The programme has tolerances of its own, which a long direction can hide behind.
         leak = np.abs(effect[live & ~running]).max(initial=0)
         leak = max(leak, -state.slack(direction).min(initial=0))
-        if leak < 1e-8 * np.abs(effect[running]).min():
+        if leak < _LEAK * np.abs(effect[running]).min():
             return Recession(state.moved(direction), running, direction[state.size :])
     return None
 
