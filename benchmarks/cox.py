@@ -1,6 +1,6 @@
 """Cox models: the coverage of intervals, the size of tests, and speed and memory beside the peers.
 
-    python benchmarks/cox.py --only coverage tests
+    python benchmarks/cox.py --only coverage plain tests simulated
     python benchmarks/cox.py --only speed memory      # speed needs lifelines
 
 In the simulations w and v are uniform on [-1, 1]. The column x = w + v / 2 + noise has a
@@ -58,14 +58,13 @@ def draw(rng: np.random.Generator, design: str, n: int) -> tuple[Any, tuple[Any,
 
 def _intervals(rng: np.random.Generator, design: str, n: int) -> dict[str, bool]:
     model, errors = draw(rng, design, n)
-    debiased, plain = model.fit(*errors, debias=True), model.fit(*errors)
+    debiased = model.fit(*errors, debias=True)
     limits, fitted = debiased.conf_int().to_numpy(), debiased.terms["iso(w)"]
     contrasts = fitted.contrast([START, 0.0], [END, 0.9])[["lower", "upper"]].to_numpy()
     band = fitted.band(simultaneous=True, reference=0.0)
     return {
-        "plain, x": holds(plain.conf_int().loc["x"], SLOPES[0]),
-        "debiased, x": holds(limits[0], SLOPES[0]),
-        "debiased, z": holds(limits[1], SLOPES[1]),
+        "x": holds(limits[0], SLOPES[0]),
+        "z": holds(limits[1], SLOPES[1]),
         "h(0.5) − h(−0.5)": holds(contrasts[0], curve(design, END) - curve(design, START)),
         "h(0.9) − h(0)": holds(contrasts[1], curve(design, 0.9)),
         "whole curve": holds(band[["lower", "upper"]], curve(design, band["w"].to_numpy())),
@@ -73,10 +72,20 @@ def _intervals(rng: np.random.Generator, design: str, n: int) -> dict[str, bool]
 
 
 def coverage(study: Study) -> None:
-    """Coverage of 95% intervals, in percent."""
-    cells = [(design, n) for design in ("flat", "rising") for n in (200, 1000)]
+    """Coverage of 95% intervals under debias=True, in percent."""
+    cells = [(design, n) for n in (200, 1000) for design in ("flat", "rising")]
     cells += [("ten times", 200), ("strata, late entry", 200), ("clusters", 200)]
     study.rates(_intervals, ["Design", "n"], cells)
+
+
+def _plain_intervals(rng: np.random.Generator, design: str, n: int) -> dict[str, bool]:
+    limits = draw(rng, design, n)[0].fit().conf_int().to_numpy()
+    return {"x": holds(limits[0], SLOPES[0]), "z": holds(limits[1], SLOPES[1])}
+
+
+def plain(study: Study) -> None:
+    """Coverage of the coefficients' 95% intervals without debiasing, in percent."""
+    study.rates(_plain_intervals, ["Design", "n"], [("flat", 200), ("rising", 200)])
 
 
 def _null_tests(rng: np.random.Generator, design: str, n: int) -> dict[str, float]:
@@ -183,4 +192,4 @@ def memory(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, coverage, tests, simulated, speed, memory)
+    main(__doc__, coverage, plain, tests, simulated, speed, memory)

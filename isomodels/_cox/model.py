@@ -18,7 +18,8 @@ from isomodels._design import Design, build_design
 from isomodels._families.hazard import BRESLOW, EFRON
 from isomodels._formula.scope import capture_context
 from isomodels._inference.errors import Errors, read_errors, with_reference
-from isomodels._inference.estimate import Estimate, debiased_fit
+from isomodels._inference.estimate import Estimate, refit_curves
+from isomodels._inference.inflation import deflated_slopes
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import read_shrink, solve_shrunk
 from isomodels._inference.smoothness import with_smoothness
@@ -190,7 +191,10 @@ class CoxModel(RegressionModel, HoldsData):
         fit = with_separation(solve_shrunk(problem, shrink, self._check_identified))
         optimum = Linearisation(fit)
         self._check_identified(fit.problem, optimum)
-        moved = replace(debiased_fit(optimum), remote_rows=fit.remote_rows) if debias else None
+        moved = None
+        if debias:
+            moved = refit_curves(fit, deflated_slopes(optimum))
+            moved = replace(moved, remote_rows=fit.remote_rows)
         return self._fitted(optimum, moved, errors, limits)
 
     def _fitted(

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from isomodels._inference.inflation import inflation
 from isomodels._messages import listed
-from isomodels._ordinal.debiasing import inflation
 from isomodels._ordinal.fitted import OrdinalFitted
 from isomodels._regression.directions import contradicted_directions
 from isomodels._regression.notes import bias, curve_notes, runaways, shrinking_remedy

@@ -41,7 +41,7 @@ def test_survival_keeps_the_rows_labels_and_their_gaps(res):
     assert (table[2] < table[0.5]).sum() == 2
 
 
-def test_debiasing_is_one_step_along_the_orthogonal_score():
+def test_debiasing_is_one_step_along_the_orthogonal_score_less_the_inflation():
     model = im.cox("time ~ x + z + iso(w)", DATA, status="died")
     plain, debiased = model.fit(), model.fit(debias=True)
     reference, eta = Reference(DATA.time, DATA.died), plain.predict(which="linear").to_numpy()
@@ -56,7 +56,9 @@ def test_debiasing_is_one_step_along_the_orthogonal_score():
     steps = pd.get_dummies(plain.terms["iso(w)"](DATA.w).round(9)).to_numpy(float)
     orthogonal = left_by(steps, left_by(smooth, x))
     mix = np.linalg.inv(orthogonal.T @ hessian @ x)
-    assert_allclose(debiased.params, plain.params + mix @ orthogonal.T @ reference.score(eta))
+    stepped = plain.params + mix @ orthogonal.T @ reference.score(eta)
+    n_finite_steps = steps.shape[1] - 1
+    assert_allclose(debiased.params, stepped * (1 - (2 + n_finite_steps) / 150))
     assert_allclose(debiased.cov_params(), mix @ orthogonal.T @ hessian @ orthogonal @ mix.T)
 
 
