@@ -85,7 +85,7 @@ def fit(formula: str, data: pd.DataFrame, family: str = "gaussian") -> Any:
     return res
 
 
-def seconds(*tasks: Task, budget: float = 2.0) -> list[float]:
+def seconds(*tasks: Task, budget: float = 1.5) -> list[float]:
     """Return each task's least CPU time, over at least three rounds unless they are very slow."""
     rounds: list[list[float]] = []
     while len(rounds) < 40 and np.sum(rounds) < budget * (5 if len(rounds) < 3 else 1):

@@ -14,6 +14,7 @@ import argparse
 import multiprocessing
 import os
 import platform
+import re
 import resource
 import subprocess
 import sys
@@ -25,7 +26,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
+from importlib.metadata import distributions
 from typing import Any
 
 import numpy as np
@@ -154,9 +155,9 @@ def in_fits(method: str, case: Case) -> Cells:
     _, extra = seconds(
         lambda: fresh.append(case.ours(data)),
         lambda: AFTERWARDS[method](fresh.pop(), new),
-        budget=2,
+        budget=1,
     )
-    (one,) = seconds(lambda: case.ours(data), budget=0.5)
+    (one,) = seconds(lambda: case.ours(data), budget=0.3)
     extra /= N_BOOT * case.terms if method == "anova" else 1
     return [figure(1e3 * extra), figure(1e3 * one), figure(extra / one)]
 
@@ -327,7 +328,7 @@ def quietly(function: Callable[..., Cells], *arguments: Any) -> Cells:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print the tables of docs/speed.md.")
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
-    parser.add_argument("--only", default="", help="run only the rows whose label holds this text")
+    parser.add_argument("--only", default="", help="run only the rows whose label matches this")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"no such table: {', '.join(sorted(unknown))}")
@@ -343,16 +344,18 @@ def main() -> None:
         "cvxpy",
         "clarabel",
     ]
-    versions = (f"{name} {version(name)}" for name in packages)
+    installed = {each.name.lower(): each.version for each in distributions()}
+    versions = (f"{name} {installed[name]}" for name in packages if name in installed)
     print(f"Python {platform.python_version()}", *versions, sep=", ")
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["isomodels", "scipy.optimize", "statsmodels.api"])
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         for name in options.tables or TABLES:
             headings, rows = TABLES[name]
             print()
             header(["Case", *headings])
             for label, *call in rows:
-                if options.only.lower() in label.lower():
+                if re.search(options.only, label, re.IGNORECASE):
                     row([label, *pool.submit(quietly, *call).result()])
 
 
