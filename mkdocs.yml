@@ -26,6 +26,7 @@ nav:
       - tutorials/wages.md
       - tutorials/binary.md
       - tutorials/instruments.md
+      - tutorials/survival.md
       - tutorials/single-index.md
   - How to:
       - recipes.md
@@ -51,6 +52,7 @@ nav:
       - methods/curves.md
       - methods/contrasts.md
       - methods/instruments.md
+      - methods/survival.md
       - methods/single-index.md
       - methods/departures.md
   - architecture.md

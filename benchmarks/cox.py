@@ -148,7 +148,7 @@ def _seconds(task: Callable[[pd.DataFrame], Any], data: pd.DataFrame) -> float:
 
 
 def speed(study: Study) -> None:
-    """CPU seconds for 100,000 rows. The peers fit the curves as lines."""
+    """CPU seconds, and our ratio to the quicker peer. The peers fit the curves as lines."""
     from lifelines import CoxPHFitter
     from statsmodels.duration.hazard_regression import PHReg
 
@@ -157,35 +157,34 @@ def speed(study: Study) -> None:
 
     tasks = {
         "isomodels": fit_large,
-        "with `summary()`": lambda data: fit_large(data).summary(),
         "lifelines": lambda data: CoxPHFitter().fit(data, "time", "died"),
         "statsmodels": phreg,
     }
     for task in tasks.values():
         task(cohort(300))
-    header(["Times", *tasks, "isomodels / quickest peer"])
-    for label, days in ("distinct", False), ("whole days", True):
-        data = cohort(100_000, days=days)
-        seconds = [_seconds(task, data) for task in tasks.values()]
-        row([label, *(f"{each:.2f}" for each in seconds), f"{seconds[0] / min(seconds[2:]):.2f}"])
+    header(["Rows", "Times", *tasks, "Ratio"])
+    for n, days in (10_000, False), (100_000, True), (100_000, False):
+        data = cohort(n, days=days)
+        # statsmodels loops over the event times, and is the slower peer when they are many.
+        timed = list(tasks.values())[: None if days or n <= 10_000 else -1]
+        seconds = [_seconds(task, data) for task in timed]
+        cells = [f"{each:.2f}" for each in seconds] + ["–"] * (len(tasks) - len(timed))
+        ratio = f"{seconds[0] / min(seconds[1:]):.2f}"
+        row([f"{n:,}", "whole days" if days else "distinct", *cells, ratio])
 
 
 def report_memory(n: int) -> None:
-    """Print the CPU seconds and the process's peak megabytes, after a fit and after a summary."""
-    data, figures = cohort(n), []
-    start = time.process_time()
-    res = fit_large(data)
-    for step in (lambda: None), res.summary:
-        step()
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-        figures += [f"{time.process_time() - start:.1f}", f"{megabytes:,.0f}"]
-    row([f"{n:,}", *figures])
+    """Print the CPU seconds of a fit, and the process's peak megabytes."""
+    fit_large(cohort(300))
+    seconds = _seconds(fit_large, cohort(n))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    row([f"{n:,}", f"{seconds:.2f}", f"{megabytes:,.0f}"])
 
 
 def memory(study: Study) -> None:
     """CPU seconds and peak memory of a new process, with distinct times."""
-    header(["Rows", "Fit, s", "Fit, MB", "With `summary()`, s", "With `summary()`, MB"])
+    header(["Rows", "Seconds", "Peak MB"])
     for n in 10_000, 100_000, 1_000_000:
         command = [sys.executable, "-c", f"import cox; cox.report_memory({n})"]
         subprocess.run(command, cwd=Path(__file__).parent, check=True)
