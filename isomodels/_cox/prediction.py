@@ -78,7 +78,7 @@ class CoxPrediction(PredictedRows):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         joint : bool
             Whether the intervals should hold for all the rows at once.
         which : {"mean", "linear"}

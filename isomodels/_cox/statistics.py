@@ -45,7 +45,7 @@ class CoxStatistics(AgainstConstant, Comparisons):
 
     @property
     def resid(self) -> pd.Series[float]:
-        """The martingale residuals: each row's events less those expected; NaN with no weight."""
+        """The martingale residuals: each row's events minus those expected. NaN at weight zero."""
         fitted = self._fitted
         residuals = np.full(len(fitted.design.endog), np.nan)
         residuals[fitted.live] = fitted.sample.y - fitted.expected

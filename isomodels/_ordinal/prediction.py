@@ -74,7 +74,7 @@ class OrdinalPrediction(PredictedRows):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level, so 0.05 gives 95% confidence.
         joint : bool
             Whether each level's intervals should hold for all the rows at once.
         which : {"cumprob", "mean"}

@@ -40,7 +40,7 @@ class OrdinalStatistics(AgainstConstant):
 
     @property
     def resid(self) -> pd.Series[float]:
-        """Each row's chance of a lower level than its own, less its chance of a higher one.
+        """Each row's chance of a lower level than its own, minus its chance of a higher one.
 
         These are the residuals of Li and Shepherd (2012), which statsmodels calls ``resid_prob``.
         """
