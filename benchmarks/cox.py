@@ -73,7 +73,7 @@ def _intervals(rng: np.random.Generator, design: str, n: int) -> dict[str, bool]
 
 def coverage(study: Study) -> None:
     """Coverage of 95% intervals under debias=True, in percent."""
-    cells = [(design, n) for n in (200, 1000) for design in ("flat", "rising")]
+    cells = [(design, n) for n in (200, 1000) for design in ("rising", "flat")]
     cells += [("ten times", 200), ("strata, late entry", 200), ("clusters", 200)]
     study.rates(_intervals, ["Design", "n"], cells)
 

@@ -25,6 +25,7 @@ class CoxLoss(Loss):
     efron: bool
 
     has_level = False
+    inflates_basis = True
 
     def at(self, weight: Floats, eta: Floats) -> PartialLikelihood:
         """Return the partial likelihood at a predictor."""

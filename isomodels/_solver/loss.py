@@ -67,6 +67,8 @@ class Loss(ABC):
 
     # False if adding a constant to the predictor changes nothing. The problem still has a constant.
     has_level = True
+    # Whether a fit on many knots makes the effects too large, by the parameters' share of the rows.
+    inflates_basis = False
     # How many of the extra parameters are held fixed, so that the constant has a meaning.
     n_fixed_extras = 0
 

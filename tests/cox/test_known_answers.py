@@ -99,6 +99,21 @@ def test_a_curve_of_a_few_rising_levels_is_its_dummies():
     assert_allclose(found, expected, rtol=1e-6)
 
 
+def test_a_contrast_is_centred_on_the_deflated_fit_of_the_broken_line():
+    data = cohort()
+    res = im.cox("time ~ z + iso(x)", data, status="died").fit()
+    hats = res._bands.basis.hats[0]
+    knots = hats.support.values[hats.knots]
+    lines = [np.interp(data.x, knots, heights) for heights in np.eye(len(knots))[1:]]
+    peer = PHReg(data.time, np.column_stack([data.z, *lines]), data.died, ties="efron").fit()
+    weights = np.eye(len(knots))[-2] - np.eye(len(knots))[2]
+    centre = weights @ peer.params * (1 - len(knots) / 150)
+    upper = centre + 1.959964 * np.sqrt(weights @ peer.cov_params() @ weights)
+    assert res.terms["iso(x)"].contrast(knots[2], knots[-2]).upper[0] == pytest.approx(
+        upper, rel=1e-5
+    )
+
+
 def test_the_likelihood_ratio_is_that_of_two_fits():
     data = cohort()
     larger, smaller = (

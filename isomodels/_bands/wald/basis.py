@@ -16,6 +16,7 @@ from isomodels._bands.wald.unconstrained import BasisProblem
 from isomodels._bands.wald.variance import Variances, estimate_variances
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.instruments.reduced_form import ReducedForm
+from isomodels._inference.scores import Scores
 from isomodels._linalg.bases import Basis, as_sparse
 from isomodels._linalg.hat_matrix import HatMatrix, HatRows
 from isomodels._types import Floats, Ints, Mask
@@ -179,7 +180,14 @@ class FixedBasis:
             blocks[term_index] = CurveBlock(hats, columns, means[columns], runs_off)
             if self.estimate.fit.problem.levels is not None and len(hats.runs) > 1:
                 blocks[term_index] = _centred_by_group(blocks[term_index], variances)
-        return BasisFit(fit.coef, variances, blocks, means)
+        return BasisFit(fit.coef * self._deflation(fit.scores), variances, blocks, means)
+
+    def _deflation(self, scores: Scores) -> float:
+        """Return the factor that undoes the fit's inflation. A model of dummies is left alone."""
+        only_dummies = all(hats.are_dummies for hats in self.hats.values())
+        if only_dummies or not self.problem.problem.loss.inflates_basis:
+            return 1.0
+        return max(scores.df_resid / scores.n_obs, 0.5)
 
 
 def _centred_by_group(block: CurveBlock, variances: Variances) -> CurveBlock:
