@@ -18,7 +18,7 @@ from isomodels._design import Design, build_design
 from isomodels._families.hazard import BRESLOW, EFRON
 from isomodels._formula.scope import capture_context
 from isomodels._inference.errors import Errors, read_errors, with_reference
-from isomodels._inference.estimate import Estimate, refit_curves
+from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.inflation import deflated_slopes
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.shrinkage import read_shrink, solve_shrunk
@@ -193,7 +193,7 @@ class CoxModel(RegressionModel, HoldsData):
         self._check_identified(fit.problem, optimum)
         moved = None
         if debias:
-            moved = refit_curves(fit, deflated_slopes(optimum))
+            moved = debiased_fit(optimum, deflated_slopes(optimum))
             moved = replace(moved, remote_rows=fit.remote_rows)
         return self._fitted(optimum, moved, errors, limits)
 

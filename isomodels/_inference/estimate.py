@@ -176,13 +176,14 @@ class Estimate:
         return float(problem.counts @ each - deviance / (2 * scale))
 
 
-def debiased_fit(optimum: Linearisation) -> Fit:
-    """Move the slopes one step along the orthogonal score, and refit the curves there."""
-    coef = optimum.fit.state.coef + optimum.debiasing_step()
+def debiased_fit(optimum: Linearisation, slopes: Floats | None = None) -> Fit:
+    """Refit the curves at debiased slopes, by default one step along the orthogonal score."""
+    if slopes is None:
+        slopes = (optimum.fit.state.coef + optimum.debiasing_step())[optimum.n_constant :]
     # The step says nothing of dummies that trade off with a gap, so those are fitted again too.
     has_gaps = any(gaps.dummies for gaps in optimum.fit.problem.gaps) and not optimum.fit.recessions
     free = optimum.orthogonal.lost[optimum.n_constant :] if has_gaps else None
-    return refit_curves(optimum.fit, coef[optimum.n_constant :], free)
+    return refit_curves(optimum.fit, slopes, free)
 
 
 def holding_slopes(problem: Problem, slopes: Floats, free: Floats | None = None) -> Problem:
