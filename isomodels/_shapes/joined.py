@@ -38,10 +38,11 @@ class JoinedSteps(Steps):
     def slack(self, coef: Floats) -> Floats:
         return super().slack(coef)[self._bound]
 
-    def merged(self, tight: Mask, weight: Floats) -> Steps:
+    def merged(self, tight: Mask, weight: Floats) -> JoinedSteps:
         among_jumps = np.zeros(len(self.starts) - 1, dtype=bool)
         among_jumps[self._bound] = tight
-        return super().merged(among_jumps, weight)
+        fewer = super().merged(among_jumps, weight)
+        return self.on(fewer.starts, fewer.coef)
 
 
 @dataclass(frozen=True)
