@@ -21,6 +21,7 @@ from _study import Study, header, holds, main, percent, row
 from scipy import special
 
 import isomodels as im
+from isomodels._additive.panel_notes import short_panel
 
 SLOPE, PERSISTENCE = 1.0, 0.6
 BY_FIRM = ("cluster", {"groups": "firm"})
@@ -46,11 +47,11 @@ def draw(rng: np.random.Generator, design: str, n_firms: int, n_years: int) -> p
         noise = partial(rng.standard_normal, len(firm))
     w = (noise() + between * level) / np.hypot(1, between)
     x = 0.6 * w + 0.8 * noise() + level / 2
-    h = 0 * w if design.endswith("flat") else np.tanh(w)
+    h = 0 * w if design == "flat" else np.tanh(w)
     eta = SLOPE * x + h - level / 4 + year / n_years / 2
-    if design.startswith("logit"):
+    if design == "logit":
         y = (rng.random(len(eta)) < special.expit(eta)).astype(float)
-    elif design.startswith("Poisson"):
+    elif design == "Poisson":
         y = rng.poisson(np.exp(eta + 0.3 * noise()))
     else:
         y = eta + noise() * (0.5 + special.ndtr(w)) * 0.7
@@ -58,40 +59,38 @@ def draw(rng: np.random.Generator, design: str, n_firms: int, n_years: int) -> p
     return data[rng.random(len(data)) < 0.6] if design == "unbalanced" else data
 
 
-def model_of(data: pd.DataFrame, design: str, curve: str = "iso(w)") -> Any:
-    return im.isoreg(
-        f"y ~ x + {curve} | firm + year", data, family=FAMILIES.get(design.split(",")[0])
-    )
+def model_of(data: pd.DataFrame, design: str) -> Any:
+    return im.isoreg("y ~ x + iso(w) | firm + year", data, family=FAMILIES.get(design))
 
 
-def covers_contrast(res: Any, data: pd.DataFrame, shares: tuple[float, float]) -> bool:
+def covers_contrasts(res: Any, data: pd.DataFrame) -> dict[str, bool]:
+    """Say whether the intervals between the quartiles, and in the upper tail, hold the truth."""
     rows = data.loc[res.fittedvalues.index].sort_values("w")
-    low, high = (rows.iloc[int(share * len(rows))] for share in shares)
-    return holds(res.terms["iso(w)"].contrast(low.w, high.w)[["lower", "upper"]], high.h - low.h)
+    w, h = (
+        rows[["w", "h"]].to_numpy()[(np.array([0.25, 0.9, 0.75, 0.99]) * len(rows)).astype(int)].T
+    )
+    limits = res.terms["iso(w)"].contrast(w[:2], w[2:])[["lower", "upper"]].to_numpy()
+    return dict(zip(["Quartiles", "Tail"], map(holds, limits, h[2:] - h[:2]), strict=True))
 
 
 def clustered_run(rng: np.random.Generator, design: str, *size: int) -> dict[str, float]:
     data = draw(rng, design, *size)
-    model = model_of(data, design)
-    debiased = model.fit(*BY_FIRM, debias=True)
-    return {
-        "Debiased": holds(debiased.conf_int(), SLOPE),
-        "EL": debiased.el_test({"x": SLOPE}).pvalue > 0.05,
-        "Quartiles": covers_contrast(debiased, data, (0.25, 0.75)),
-        "Tail": covers_contrast(debiased, data, (0.9, 0.99)),
-        "Score test rejects": debiased.test_term("iso(w)", method="score").pvalue < 0.05,
-    }
+    res = model_of(data, design).fit(*BY_FIRM, debias=True)
+    found: dict[str, float] = {"Slope": holds(res.conf_int(), SLOPE), **covers_contrasts(res, data)}
+    found["EL"] = found["Score test"] = np.nan
+    if design == "flat":
+        found["EL"] = res.el_test({"x": SLOPE}).pvalue > 0.05
+        found["Score test"] = res.test_term("iso(w)", method="score").pvalue > 0.05
+    return found
 
 
 def clustered(study: Study) -> None:
-    """Coverage of 95% intervals with two-way effects and errors clustered by firm."""
+    """Coverage after debiasing, with two-way effects and errors clustered by firm."""
     cells = [
-        ("rising", 30, 8),
-        ("rising", 100, 3),
         ("flat", 30, 8),
-        ("unbalanced", 50, 8),
-        ("w mostly between", 40, 8),
-        ("Poisson", 50, 6),
+        ("unbalanced", 60, 5),
+        ("w mostly between", 40, 6),
+        ("Poisson", 50, 5),
     ]
     study.rates(clustered_run, ["Design", "Firms", "Years"], cells)
 
@@ -105,8 +104,8 @@ def logit_run(rng: np.random.Generator, n_firms: int, n_years: int) -> dict[str,
         "debiased": debiased.params["x"] / SLOPE,
         "Plain": holds(plain.conf_int(), SLOPE),
         "Debiased": holds(debiased.conf_int(), SLOPE),
-        "Quartiles": covers_contrast(debiased, data, (0.25, 0.75)),
-        "Note": any("inflates" in note for note in plain._content().notes),
+        "Quartiles": covers_contrasts(debiased, data)["Quartiles"] if n_years == 6 else np.nan,
+        "Note": bool(short_panel(plain._fitted)),
     }
 
 
@@ -114,7 +113,7 @@ def short_logits(study: Study) -> None:
     """Logit panels: the median estimate over the true slope, coverage, and the summary's note."""
     rates = ["Plain", "Debiased", "Quartiles", "Note"]
     header(["Firms", "Years", "Plain / true", "Debiased / true", *rates])
-    for size in (400, 2), (200, 3), (150, 5), (80, 10):
+    for size in (200, 3), (100, 6), (50, 12):
         runs = study.simulate(logit_run, *size).astype(float)
         ratios = [f"{runs[name].median():.2f}" for name in ("plain", "debiased")]
         row([*size, *ratios, *map(percent, runs[rates].mean())])

@@ -132,6 +132,11 @@ CASES = {
         "wald lr el simulate score wald_band",
         "Use cov_type='cluster', with clusters that hold whole levels.",
     ),
+    "binomial panel": _case(
+        "in a binomial model with absorbed effects",
+        "Absorbed effects in a binomial model",
+        "wald lr el bootstrap score wald_band",
+    ),
     "gaps": _case(
         "when the ranges of some levels don't overlap",
         "Ranges that don't overlap",
@@ -198,6 +203,8 @@ def _fit_cases(estimate: Estimate) -> list[str]:
         cases.append("absorbed")
         if not any(is_nested(levels.sets[levels.largest], codes) for codes in errors.groups):
             cases.append("across")
+        if estimate.fit.problem.family.has_trials:
+            cases.append("binomial panel")
     if estimate.fit.problem.gaps:
         cases.append("gaps")
     if estimate.instrumented:

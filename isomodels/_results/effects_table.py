@@ -22,6 +22,7 @@ _STATISTICS = frozenset(
         "rsquared",
         "rsquared_adj",
         "rsquared_within",
+        "fixed_effects",
         "llf",
         "aic",
         "bic",

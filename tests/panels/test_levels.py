@@ -178,6 +178,17 @@ def test_a_short_logit_panel_has_a_note():
     assert "removes only part" in said(short.fit(debias=True))
 
 
+def test_the_score_test_of_matched_pairs_is_mcnemars():
+    gained, lost = 30, 18
+    events = [0, 1] * gained + [1, 0] * lost
+    pairs = pd.DataFrame({"event": events}).eval("pair = index // 2").eval("w = index % 2")
+    res = im.isoreg("event ~ iso(w) | pair", pairs, family="binomial").fit()
+    expected = (gained - lost) / np.sqrt(gained + lost)
+    assert res.test_term("iso(w)", method="score").statistic == pytest.approx(expected, rel=1e-6)
+    with pytest.raises(ValueError, match=r"binomial model with absorbed effects.*'score'"):
+        res.test_term("iso(w)")
+
+
 def test_a_result_keeps_its_effects_without_its_rows(tmp_path):
     model = im.isoreg("count ~ x + iso(w) | firm + region^year", DATA, family="poisson")
     res = model.fit("hac-groupsum", {"time": "year", "maxlags": 1})

@@ -18,6 +18,7 @@ from isomodels._inference.errors import count_clusters
 from isomodels._inference.hypothesis import Outcome
 from isomodels._linalg.ordering import position
 from isomodels._shapes.known import trial_curves
+from isomodels._solver.problem import Problem
 from isomodels._types import Floats
 
 # With up to this many groups, each also gets a trial curve of its own.
@@ -88,6 +89,17 @@ def chance_of_largest(
     return float(np.clip(beyond, single, min(single * len(correlations), 1.0)))
 
 
+def _given_totals(problem: Problem) -> float:
+    """Return how much more a binomial score varies, given each level's total, than the fit says.
+
+    Trials with a fixed total are drawn without replacement, which the fitted effects understate.
+    """
+    if problem.levels is None or not (problem.family.has_trials and problem.family.unit_scale):
+        return 1.0
+    n_trials = float(problem.weight.sum())
+    return n_trials / max(n_trials - problem.levels.within(problem.weight).rank, 1.0)
+
+
 def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     """Test that one curve is flat. The outcome is NaN where the data can't give a test."""
     matrix, errors = basis.problem.matrix, basis.estimate.errors
@@ -116,7 +128,7 @@ def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     if errors.robust:
         cov = errors.meat(scores, matrix.apply(left))
     else:
-        cov = scores.scale * left.T @ null.gram @ left
+        cov = scores.scale * left.T @ null.gram @ left * _given_totals(basis.problem.problem)
     # A variance that is rounding error, beside the model's own, belongs to absorbed clusters.
     expected = scores.scale * np.einsum("ij,ij->j", null.gram @ left, left)
     usable = cov.diagonal() > 1e-9 * expected
