@@ -37,7 +37,9 @@ class LeverageOne:
         # Leverages are costly, so they are worked out only if some row has both of the symptoms.
         squares = ratio(linear.scores**2, linear.weight)
         rows = np.flatnonzero((squares <= 1e-12 * squares.mean()) & (linear.weight > 0))
-        rows = rows[linear.slope_leverages(rows) > _LEVERAGE_TOLERANCE]
+        # Among a million rows one has both by chance, and with effects the leverages take seconds.
+        least = _LEVERAGE_TOLERANCE if linear.fit.problem.levels is None else 1e-3
+        rows = rows[linear.slope_leverages(rows) > least]
         if len(rows) and linear.blocks.dense:
             each = linear.leverages[rows] / linear.fit.problem.counts[rows]
             rows = rows[each > 1 - _LEVERAGE_TOLERANCE]
