@@ -8,7 +8,7 @@ from isomodels._messages import shorten
 from isomodels._regression.fitted import Fitted
 from isomodels._results.layout import Facts
 
-# With fewer trials than this in an average level, one step doesn't remove a binomial fit's bias.
+# With fewer trials than this in an average level, debiasing a binomial fit can overshoot.
 _FEWEST_TRIALS = 5
 
 
@@ -61,8 +61,8 @@ def short_panel(fitted: Fitted) -> list[str]:
     cause = f"Each effect rests on only {each:.3g} trials on average, which inflates the estimates"
     if each < _FEWEST_TRIALS:
         note = (
-            f"{cause}, by up to twice with two trials. debias=True removes only part of that, so "
-            "the intervals may miss. A linear probability model has no such bias."
+            f"{cause}, by up to twice. With so few, debias=True can overshoot, so neither estimate "
+            "nor its interval deserves trust. A linear probability model has no such bias."
         )
         return [note]
     if estimate.debiased or not len(to_params):

@@ -175,7 +175,7 @@ def test_a_short_logit_panel_has_a_note():
     assert "inflates the estimates. Use fit(debias=True)" in said(model.fit())
     assert "inflates" not in said(model.fit(debias=True))
     short = im.isoreg("event ~ x | firm", data[data["year"] < 3], family="binomial")
-    assert "removes only part" in said(short.fit(debias=True))
+    assert "can overshoot" in said(short.fit(debias=True))
 
 
 def test_the_score_test_of_matched_pairs_is_mcnemars():
