@@ -25,6 +25,7 @@ nav:
   - Tutorials:
       - tutorials/wages.md
       - tutorials/binary.md
+      - tutorials/panel.md
       - tutorials/instruments.md
       - tutorials/survival.md
       - tutorials/single-index.md
@@ -51,6 +52,7 @@ nav:
       - methods/coefficients.md
       - methods/curves.md
       - methods/contrasts.md
+      - methods/panels.md
       - methods/instruments.md
       - methods/survival.md
       - methods/single-index.md
