@@ -139,7 +139,6 @@ def strong(study: Study) -> None:
         ("unequal variances", "flat", 500, 80),
         ("50 clusters", "flat", 500, 150),
         ("series", "flat", 500, 150),
-        ("panel", "flat", 500, 150),
         ("panel", "rising", 500, 150),
     ]
     table(study, whole_run, cells)

@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 import isomodels as im
 
 
+@pytest.mark.filterwarnings("ignore:20 clusters are few")
 @pytest.mark.parametrize("name", COVARIANCES)
 @pytest.mark.parametrize(("ours", "theirs"), [("x", "x"), ("x + iso(level)", "x + C(level)")])
 def test_is_the_f_test_of_the_instruments(name, ours, theirs):
@@ -137,6 +138,13 @@ def test_an_instrument_in_one_row_or_cluster_has_no_robust_test(name, unit):
         assert np.isnan(res.ar_test("p = -1").pvalue)
     assert f"varies in one {unit}" in " ".join(res.summary().as_text().split())
     assert model.fit().ar_test("p = -1").pvalue > 0.01
+
+
+def test_many_instruments_on_few_clusters_get_a_warning():
+    res = im.isoreg("y ~ x + w + [p ~ z1 + z2 + z3]", market()).fit("cluster", {"groups": "year"})
+    for ask in lambda: res.ar_test("p = -1"), lambda: res.conf_int(method="ar", hypothesis="p"):
+        with pytest.warns(EstimationWarning, match="20 clusters are few for .* 3 instruments"):
+            ask()
 
 
 def test_a_perfect_fit_has_no_test():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from isomodels._additive.instruments.identification import endogenous_names
+from isomodels._inference.errors import count_clusters
 from isomodels._inference.instruments.anderson_rubin import AndersonRubin
 from isomodels._inference.instruments.first_stage import Strength, strengths
 from isomodels._inference.instruments.overidentification import overidentification
@@ -25,6 +26,8 @@ from isomodels._types import Floats
 from isomodels._warn import warn
 
 _FIRST_STAGE = ["fvalue", "pvalue", "partial_rsquared"]
+# A clustered Wald test of three or more instruments wants about this many clusters for each.
+_CLUSTERS_FOR_EACH = 10
 
 
 def _irregular_sets(sets: dict[str, Pieces], chief: list[str], alpha: float) -> str:
@@ -88,6 +91,19 @@ class InstrumentTests(RegressionResults, ABC):
         form, fitted = self._reduced_form("The Anderson-Rubin test"), self._fitted
         return AndersonRubin(form, fitted.estimate.errors, rows @ fitted.coordinates.to_params)
 
+    def _warn_of_few_clusters(self) -> None:
+        """Warn if the clusters are too few for the joint test of so many instruments."""
+        n_instruments = self._reduced_form("The Anderson-Rubin test").n_instruments
+        n_clusters = min(map(count_clusters, self._fitted.estimate.errors.groups), default=np.inf)
+        # With no more clusters than instruments the test is NaN, which has a warning of its own.
+        if 2 < n_instruments < n_clusters < _CLUSTERS_FOR_EACH * n_instruments:
+            warn(
+                f"{n_clusters:,} clusters are few for a joint test of {n_instruments} instruments, "
+                "so the Anderson-Rubin test rejects too often, and its sets are too short. The "
+                "first-stage F is too large as well. Keep one or two instruments.",
+                "EstimationWarning",
+            )
+
     def _test(self, method: str, rows: Floats, options: Options) -> Test:
         return (
             self._anderson_rubin(rows) if method == "ar" else super()._test(method, rows, options)
@@ -98,6 +114,7 @@ class InstrumentTests(RegressionResults, ABC):
     ) -> list[tuple[float, float]]:
         if method != "ar":
             return super()._inverted(method, rows, labels, alpha, options)
+        self._warn_of_few_clusters()
         limits, missing, irregular = [], {}, {}
         for label, row in progress(zip(labels, rows, strict=True), "Intervals", len(rows)):
             test = self._anderson_rubin(row[None])
@@ -143,6 +160,7 @@ class InstrumentTests(RegressionResults, ABC):
         2
         """
         hypothesis = self._restrictions(h)
+        self._warn_of_few_clusters()
         result = self._run_test("ar", hypothesis, {})
         if np.isnan(result.pvalue):
             cause = self._anderson_rubin(hypothesis.rows).why_missing
