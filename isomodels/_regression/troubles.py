@@ -45,7 +45,8 @@ def _undetermined(fitted: Fitted) -> Iterator[Trouble]:
         message = (
             f"Perfect separation by {names}: the likelihood keeps rising "
             "as the coefficient runs off to infinity. Its printed value is arbitrary, and it has "
-            "no standard error; conf_int(method='lr') still bounds it on one side."
+            "no standard error; under cov_type='nonrobust', conf_int(method='lr') still bounds it "
+            "on one side."
         )
         yield message, "PerfectSeparationWarning"
     elif estimate.has_no_variance and not estimate.optimum.df_resid:
