@@ -92,7 +92,6 @@ def speed(study: Study) -> None:
             model = im.ordinal(f"y ~ {linear} + iso(w) + iso(v)", data.assign(y=y), link=link)
             assert model.fit().thresholds.notna().all(axis=None)
             middle = time.process_time()
-            # L-BFGS is the quickest of its methods that converges here.
             assert OrderedModel(y, data, distr=link).fit(method="lbfgs", disp=0).bse.notna().all()
             times[turn] = middle - start, time.process_time() - middle
         ours, theirs = times.min(axis=0)
