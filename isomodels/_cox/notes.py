@@ -61,8 +61,9 @@ def _infinite_ends(fitted: CoxFitted) -> list[str]:
             if n_rows := int(np.count_nonzero(sign * expand(cone.rows, ends) > 0)):
                 found.append(f"{term.name} is {word} on {n_rows:,} row{'s' * (n_rows > 1)}")
     note = (
-        f"{listed(found, spell=str)}: no row on the safer side of the jump fails while one on "
-        "the other side is at risk. In that limit the two sides are separate strata."
+        f"{listed(found, spell=str)}. The jump is infinite because no row on its safer side fails "
+        "while one on the other side is at risk. The rest of the fit is still valid, and treats "
+        "the two sides as separate strata."
     )
     return [note + shrinking_remedy(fitted)] if found else []
 
