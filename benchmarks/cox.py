@@ -1,6 +1,6 @@
 """Cox models: the coverage of intervals, the size of tests, and speed and memory beside the peers.
 
-    python benchmarks/cox.py --only coverage plain tests simulated
+    python benchmarks/cox.py --only coverage designs plain tests simulated
     python benchmarks/cox.py --only speed memory      # speed needs lifelines
 
 In the simulations w and v are uniform on [-1, 1]. The column x = w + v / 2 + noise has a
@@ -74,7 +74,12 @@ def _intervals(rng: np.random.Generator, design: str, n: int) -> dict[str, bool]
 def coverage(study: Study) -> None:
     """Coverage of 95% intervals under debias=True, in percent."""
     cells = [(design, n) for n in (200, 1000) for design in ("rising", "flat")]
-    cells += [("ten times", 200), ("strata, late entry", 200), ("clusters", 200)]
+    study.rates(_intervals, ["Design", "n"], cells)
+
+
+def designs(study: Study) -> None:
+    """The same coverage for a rising curve, with heavy ties, late entry or clusters."""
+    cells = [("ten times", 200), ("strata, late entry", 200), ("clusters", 200)]
     study.rates(_intervals, ["Design", "n"], cells)
 
 
@@ -191,4 +196,4 @@ def memory(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, coverage, plain, tests, simulated, speed, memory)
+    main(__doc__, coverage, designs, plain, tests, simulated, speed, memory)
