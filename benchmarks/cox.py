@@ -78,7 +78,7 @@ def coverage(study: Study) -> None:
 
 
 def designs(study: Study) -> None:
-    """The same coverage for a rising curve, with heavy ties, late entry or clusters."""
+    """Coverage again for a rising curve, with heavy ties, late entry or clusters."""
     cells = [("ten times", 200), ("strata, late entry", 200), ("clusters", 200)]
     study.rates(_intervals, ["Design", "n"], cells)
 

@@ -254,7 +254,8 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
 
         This is the score test of Grambsch and Therneau (1994), on the Kaplan-Meier scale of time,
         under the fit's own covariance. A curve is tested as one column: whether all of it grows
-        or fades with time.
+        or fades with time. With curves and only a few hundred rows, the test rejects about twice
+        as often as it should.
 
         Returns
         -------
