@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isomodels._linalg.bases import Basis
+from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.projection import Projector
 from isomodels._linalg.within import Within
 from isomodels._types import Floats
@@ -21,6 +22,10 @@ class AbsorbingProjector(Projector):
     def __init__(self, bases: Sequence[Basis], within: Within, columns: Floats | None) -> None:
         super().__init__(bases, within.weight, columns, coupling=within)
         self.within = within
+
+    def _coupled_gram(self, coupling: Coupling) -> Floats:
+        # A rough one would leave a little of each column that the effects hold, and count it.
+        return coupling.gram(self.span)
 
     def _find_rank(self) -> int:
         # Only a factorisation sees that the effects hold the constant already.

@@ -94,6 +94,10 @@ class Projector:
         smoother.root = root
         return smoother
 
+    def _coupled_gram(self, coupling: Coupling) -> Floats:
+        # An error here changes what is left of a column's variance only by its square.
+        return coupling.rough_gram(self.span)
+
     @cached_property
     def _factor(self) -> tuple[Ints, Floats, Floats]:
         """The independent columns, their lengths, and the Cholesky factor of their correlations."""
@@ -102,8 +106,7 @@ class Projector:
             gram += self.root.T @ self.root
         lengths = unit_diagonal(gram)
         if self.coupling is not None:
-            # An error here changes what is left of a column's variance only by its square.
-            gram -= self.coupling.rough_gram(self.span) / np.outer(lengths, lengths)
+            gram -= self._coupled_gram(self.coupling) / np.outer(lengths, lengths)
         if not (gram.diagonal() > _DEPENDENT).any():
             return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros((0, 0))
         factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=_DEPENDENT, overwrite_a=1)
