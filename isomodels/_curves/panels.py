@@ -74,7 +74,7 @@ class Picture:
     def panel(self) -> CurvePanel | SurfacePanel:
         """Work out everything that the panel shows."""
         term, support = self._curve._term, self._curve._support
-        rows = thinned(len(support.points))
+        rows = thinned(len(support.points), support.points.columns[0])
         notes = []
         # Levels get no rug, so without residuals there is no sample of rows to speak of.
         if len(rows) < len(support.points) and (self._shows_residuals or not support.has_levels):

@@ -11,11 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats, Ints, Numbers
 
 GREY = "0.4"
 # More dots than this show nothing new, and make a vector file slow to open.
 _MOST_DOTS = 2_000
+_END_DOTS = 10
 _PANEL_INCHES = 4.2, 3.3
 # The most characters of a note that fit on one line over such a panel.
 _NOTE_WIDTH = 52
@@ -84,11 +85,20 @@ def count_drawn(ax: Axes, gid: str) -> int:
     return sum(line.get_gid() == gid for line in ax.lines)
 
 
-def thinned(n_rows: int) -> Ints:
-    """Return the rows to show as dots: all, or the same random few each time."""
+def thinned(n_rows: int, places: Numbers | None = None) -> Ints:
+    """Return the rows to show as dots: all, or the same random few each time.
+
+    The rows at both ends of `places` are always among them, so that a thin tail doesn't look empty.
+    """
     if n_rows <= _MOST_DOTS:
         return np.arange(n_rows)
-    return np.sort(np.random.default_rng(0).choice(n_rows, _MOST_DOTS, replace=False))
+    rng = np.random.default_rng(0)
+    if places is None:
+        return np.sort(rng.choice(n_rows, _MOST_DOTS, replace=False))
+    parted = np.argpartition(places, [_END_DOTS, n_rows - _END_DOTS])
+    lowest, middle, highest = np.split(parted, [_END_DOTS, n_rows - _END_DOTS])
+    drawn = rng.choice(np.sort(middle), _MOST_DOTS - 2 * _END_DOTS, replace=False)
+    return np.sort(np.concatenate([lowest, drawn, highest]))
 
 
 def draw_dots(ax: Axes, x: Floats, y: Floats, colour: Any, total: int) -> None:

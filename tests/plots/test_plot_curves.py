@@ -309,3 +309,11 @@ def test_without_matplotlib_the_error_says_what_to_install(data, monkeypatch):
         for plot in res.plot, res.plot_diagnostics, res.conf_region(["x", "v"]).plot:
             with pytest.raises(ImportError, match="pip install matplotlib"):
                 plot()
+
+
+def test_a_thinned_rug_keeps_the_thin_tail():
+    rng = np.random.default_rng(0)
+    w = rng.lognormal(size=20_000)
+    res = im.isoreg("y ~ iso(w)", {"y": rng.poisson(2, len(w)), "w": w}, family="poisson").fit()
+    (rug,) = drawn(panel(res), "rug")
+    assert np.isin(np.sort(w)[-5:], rug.get_xdata()).all()
