@@ -173,7 +173,7 @@ def test_unknown_options():
     res = im.isoreg(FORMULA, simulated()).fit()
     with pytest.raises(TypeError, match="'score'"):
         res.summary(score="smooth")
-    with pytest.raises(ValueError, match="'wald', 'lr', 'el', 'bootstrap'"):
+    with pytest.raises(ValueError, match="'wald', 'lr', 'el', 'ar', 'bootstrap'"):
         res.conf_int(method="profile")
     with pytest.raises(ValueError, match="'orthogonal', 'smooth', 'blocks'"):
         res.conf_int(method="el", score="raw")

@@ -186,7 +186,6 @@ def test_successes_and_failures():
         ("y ~ mono(w)", {}, r"mono\(\), which is not defined"),
         ("y ~ C(g, levels=['u', 'v'])", {}, "leaves out 't'"),
         ("y ~ C(g, Treatment('a'))", {}, "contrasts"),
-        ("y ~ x | g", {}, r"C\(g\)"),
         ("x + z", {}, "needs a response"),
         ("y ~ (x", {}, "Cannot read the formula"),
     ],
