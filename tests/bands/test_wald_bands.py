@@ -161,3 +161,32 @@ def test_a_weak_curve_in_a_large_sample_gets_an_interval_near_that_of_a_line():
     line = smf.ols("y ~ w", data).fit().bse["w"] * (row.end - row.start)
     # Halfway between seven knots the ratio is about 1.6. With 26 knots it would be 3 to 5.
     assert (row.upper - row.lower) / (2 * 1.96 * line) < 2.5
+
+
+def weighted_model(kind, unit):
+    rng, n = np.random.default_rng(0), 400
+    data = pd.DataFrame({"x": rng.normal(size=n), "w": rng.random(n), "firm": np.arange(n) % 10})
+    eta, weights = data.x / 2 + 2 * data.w, unit * rng.uniform(0.5, 2, n)
+    data["time"] = rng.exponential(np.exp(-eta))
+    data["grade"] = np.digitize(eta + rng.logistic(size=n), [0, 1, 2])
+    data["count"] = rng.poisson(np.exp(eta))
+    if kind == "cox":
+        return im.cox("time ~ x + iso(w)", data, weights=weights)
+    if kind == "ordinal":
+        return im.ordinal("grade ~ x + iso(w)", data, weights=weights)
+    if kind == "amounts":
+        return im.isoreg("y ~ x + iso(w)", data.assign(y=unit * data["count"]), family="poisson")
+    formula, family = {
+        "logit": ("I(grade > 1) ~ x + iso(w)", "binomial"),
+        "poisson": ("count ~ x + iso(w)", "poisson"),
+        "panel": ("count ~ x + iso(w) | firm", "poisson"),
+    }[kind]
+    return im.isoreg(formula, data, family=family, weights=weights)
+
+
+@pytest.mark.parametrize("kind", ["cox", "ordinal", "logit", "poisson", "panel", "amounts"])
+def test_robust_contrasts_do_not_depend_on_the_units_of_weights_or_amounts(kind):
+    curves = [weighted_model(kind, unit).fit("HC0").terms["iso(w)"] for unit in (1, 1 / 400, 1000)]
+    usual, *others = (curve.contrast(0.25, [0.5, 0.75, 0.98]) for curve in curves)
+    for other in others:
+        assert_allclose(other, usual, rtol=1e-4, atol=1e-8)

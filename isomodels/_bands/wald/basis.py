@@ -14,6 +14,7 @@ from isomodels._bands.wald.hats import Hats, choose_hats
 from isomodels._bands.wald.instrumented import second_stage
 from isomodels._bands.wald.unconstrained import BasisProblem
 from isomodels._bands.wald.variance import Variances, estimate_variances
+from isomodels._bands.wald.weights import weight_unit
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.instruments.reduced_form import ReducedForm
 from isomodels._inference.scores import Scores
@@ -112,6 +113,8 @@ class FixedBasis:
         """The loss over the basis's coefficients. A surface enters as a small spline basis."""
         self._check_size(self.size)
         problem = self.estimate.optimum.fit.problem
+        if (unit := weight_unit(self.estimate)) != 1:
+            problem = replace(problem, weight=problem.weight / unit)
         if self.estimate.first_stage is not None:
             problem = second_stage(problem, self.reduced_form)
         surfaces = [as_sparse(basis).toarray() for basis in self._surfaces()]

@@ -14,6 +14,7 @@ from isomodels._bands.wald.knots import (
     split_steep_intervals,
     takes_dummies,
 )
+from isomodels._bands.wald.weights import weight_unit
 from isomodels._inference.estimate import Estimate
 from isomodels._linalg.bases import ratio
 from isomodels._linalg.hat_matrix import HatRows
@@ -92,8 +93,9 @@ def _beside_gaps(estimate: Estimate, support: Support, term_index: int) -> Mask:
 def choose_hats(estimate: Estimate, support: Support, term_index: int) -> Hats:
     """Choose the knots of one term, group by group."""
     optimum, problem = estimate.optimum, estimate.optimum.fit.problem
-    observations = support.totals(problem.observations)
-    information = support.totals(optimum.weight)
+    unit = weight_unit(estimate)
+    observations = support.totals(problem.observations) / (unit if problem.family.has_trials else 1)
+    information = support.totals(optimum.weight) / unit
     information *= 1 / optimum.scale if optimum.scale > 0 else 0.0
     clusters = _clusters_at_values(estimate, support)
     worth = 1.0

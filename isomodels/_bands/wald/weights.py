@@ -1,0 +1,27 @@
+"""The weights of the fixed basis's fit, on a scale at which they measure information."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isomodels._inference.estimate import Estimate
+from isomodels._linalg.bases import ratio
+
+
+def weight_unit(estimate: Estimate) -> float:
+    """Return the prior weight that counts as one observation of the family.
+
+    A family with no scale takes its weights, and the size of its response, at face value. Robust
+    errors don't, so neither must the knots nor the variance that a sandwich is drawn towards.
+    """
+    problem = estimate.optimum.fit.problem
+    if not (estimate.errors.robust and problem.family.unit_scale):
+        return 1.0
+    scores = estimate.optimum.row_scores
+    is_binary = problem.family.has_trials and np.isin(problem.y, (0, 1)).all()
+    # Single trials can't be overdispersed, and rows that are tied together have no Pearson scale.
+    if not (is_binary or scores.score_residuals is not None or scores.df_resid < 1):
+        pearson = float(scores.values @ ratio(scores.values, scores.weight))
+        if pearson > 0 and not scores.is_perfect:
+            return pearson / scores.df_resid
+    return float(problem.weight.sum() / problem.counts.sum())
