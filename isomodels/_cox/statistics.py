@@ -34,6 +34,15 @@ class CoxStatistics(AgainstConstant, Comparisons):
         return self._ceiling - self.null_deviance / 2
 
     @property
+    def bic(self) -> float:
+        """Schwarz's information criterion, with the events as the size of the sample.
+
+        Rows would not do, since splitting a subject's time adds rows and changes nothing else.
+        """
+        n_events = np.count_nonzero(self._fitted.sample.y)
+        return float(np.log(n_events) * self._n_parameters - 2 * self.llf)
+
+    @property
     def df_model(self) -> float:
         """The number of linear columns and steps."""
         return float(self._fitted.estimate.reported.rank)
