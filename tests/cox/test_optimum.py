@@ -140,6 +140,7 @@ def test_splitting_a_subjects_time_into_rows_changes_nothing():
         fit("x + iso(w)", split, "cluster", {"groups": "subject"}, entry="start"),
     )
     assert_allclose([parts.llf, *parts.params, *parts.bse], [whole.llf, *whole.params, *whole.bse])
+    assert_allclose(parts.bic, whole.bic)
     assert_allclose(parts.resid.groupby(split.subject).sum(), whole.resid, atol=1e-7)
     assert_allclose(parts.ph_test(), whole.ph_test(), rtol=1e-6)
     assert_allclose(
