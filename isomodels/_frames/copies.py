@@ -23,6 +23,9 @@ def snapshot(value: Any) -> Any:
         return _copy_arrow(value)
     if is_polars(value) and hasattr(value, "to_numpy"):
         return value[np.arange(len(value))]
+    if isinstance(value, np.ndarray) and value.dtype.kind == "T":
+        # A deep copy of NumPy's own strings crashes NumPy 2.0.
+        return value.copy()
     if isinstance(value, list) and all(map(is_scalar, value[:1])):
         return list(value)
     try:
