@@ -25,7 +25,15 @@ def fit(term, labels):
         ("a", ["01jan2020", "15feb2020", "03mar2021"], "to_datetime"),
         ("a", ["2020m1", "2020m2", "2020m10"], "to_datetime"),
         ("a + a:w", ["North", "north ", "north."], "strip and lower"),
-        ("C(a)", ["north", "north\0", "south"], "strip and lower"),
+        pytest.param(
+            "C(a)",
+            ["north", "north\0", "south"],
+            "strip and lower",
+            marks=pytest.mark.skipif(
+                len(pd.factorize(pd.Series(["a", "a\0"]))[1]) == 1,
+                reason="This pandas takes the two labels for one.",
+            ),
+        ),
         ("iso(w, by=a)", ["New York", "New  York"], "strip and lower"),
         ("I(a == 'yes')", ["yes", "Yes", "no"], "'Yes'.*strip and lower"),
         ("a.isin(['yes'])", ordered("no", "yes", "YES"), "'YES'"),

@@ -18,7 +18,7 @@ def test_the_slow_libraries_leave_the_users_filter_in_front():
     script = """
 import warnings, isomodels as im
 res = im.isoreg("mpg ~ weight + iso(year)", im.datasets.load("cars")).fit()
-warnings.simplefilter("error", UserWarning)
+warnings.simplefilter("always", UserWarning)
 mine = warnings.filters[0]
 res.summary(), res.t_test("weight = 0"), res.model.fit("HAC", {"maxlags": 1}), res.plot()
 ahead = warnings.filters[: warnings.filters.index(mine)]

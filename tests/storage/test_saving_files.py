@@ -268,7 +268,9 @@ ODD_INDEXES = {
     "intervals of days": pd.interval_range(DAYS[0].tz_localize("UTC"), periods=40),
     "business days": pd.bdate_range("2024-01-01", periods=40, freq="C", holidays=["2024-01-10"]),
 }
-ODD_INDEXES["levels"] = pd.MultiIndex.from_arrays([ODD_INDEXES["dictionary"], DAYS.to_period()])
+ODD_INDEXES["levels"] = pd.MultiIndex.from_arrays(
+    [ODD_INDEXES["dictionary"].array, DAYS.to_period()]
+)
 
 
 @pytest.mark.parametrize("name", ODD_INDEXES)
