@@ -46,6 +46,8 @@ class Family(ABC):
     takes_exposure: bool = False
     # Whether the scale is known to be 1, rather than estimated.
     unit_scale: bool = False
+    # Whether a row's mean fixes its variance, so that there are Pearson residuals.
+    has_variance: bool = True
     # What `fit(scale=)` chose: "X2", "dev" or the scale itself. None is the family's own way.
     scale_rule: str | float | None = None
     # Whether the deviance comes from a distribution, and not from a mean and a variance alone.
@@ -222,6 +224,7 @@ class LinkOnly(Family, ABC):
     """
 
     unit_scale = True
+    has_variance = False
 
     def saturated(self, y: Floats, weight: Floats, scale: float) -> Floats:
         return np.zeros(len(y))

@@ -19,8 +19,8 @@ def weight_unit(estimate: Estimate) -> float:
         return 1.0
     scores = estimate.optimum.row_scores
     is_binary = problem.family.has_trials and np.isin(problem.y, (0, 1)).all()
-    # Single trials can't be overdispersed, and rows that are tied together have no Pearson scale.
-    if not (is_binary or scores.score_residuals is not None or scores.df_resid < 1):
+    # Single trials can't be overdispersed.
+    if problem.family.has_variance and not is_binary and scores.df_resid >= 1:
         pearson = float(scores.values @ ratio(scores.values, scores.weight))
         if pearson > 0 and not scores.is_perfect:
             return pearson / scores.df_resid
