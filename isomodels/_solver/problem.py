@@ -233,7 +233,7 @@ class Fit:
             weight = weight * ~self.remote_rows
         for cone, ends in zip(self.problem.cones, self.infinite_ends, strict=True):
             # A loss that compares rows with each other can keep those beyond an infinite step.
-            if ends.any():
+            if ends.any() and not self.problem.loss.has_level:
                 weight = weight * (expand(cone.rows, ends) == 0)
         return weight if weight.any() else self.problem.weight
 

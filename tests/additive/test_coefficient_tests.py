@@ -216,3 +216,13 @@ def test_a_fit_that_is_cut_short_says_so():
         res = im.isoreg(FORMULA, simulated(family="poisson"), family="poisson").fit(maxiter=1)
     assert not res.converged
     assert res.kkt_violation > 1e-6
+
+
+def test_a_bootstrapped_logits_intercept_keeps_its_released_limits():
+    """A resample's infinite ends cover rows that it didn't draw, which still count in the level."""
+    rng = np.random.default_rng(0)
+    w, x = rng.random(160), rng.normal(size=160)
+    y = 1.0 * (rng.logistic(size=160) < x / 2 + w - 0.5)
+    res = im.isoreg("y ~ x + iso(w)", {"y": y, "x": x, "w": w}, link="logit").fit()
+    limits = res.conf_int(method="bootstrap", n_boot=39).loc["Intercept"]
+    assert limits.tolist() == pytest.approx([-0.627817, -0.023192], abs=1e-5)
