@@ -15,6 +15,7 @@ from isomodels._design.instruments import check_roles, learn_instruments
 from isomodels._design.levels import read_levels
 from isomodels._design.linear import learn_linear
 from isomodels._design.response import read_offset, read_response, read_weights
+from isomodels._design.sharing import without_second_copies
 from isomodels._design.source import Source
 from isomodels._design.terms import check_keywords, learn_term
 from isomodels._families.choice import resolve_family
@@ -106,7 +107,8 @@ def design_from_table(
     names = {key: value for key, value in extras.items() if isinstance(value, str)}
     source = Source(formula, rows, columns, constants, given, names, family, absorb_intercept)
     check_roles(source)
-    return compute_design(source, table, missing, is_new=True)
+    design = compute_design(source, table, missing, is_new=True)
+    return design if table.is_copy else without_second_copies(design)
 
 
 def compute_design(source: Source, table: Table, missing: str, *, is_new: bool = False) -> Design:

@@ -102,7 +102,10 @@ def vectors_as_frame(columns: Mapping[str, Any], index: Index) -> pd.DataFrame:
 
 
 class Table:
-    """A snapshot of a frame or a mapping, whose columns are cleaned on demand."""
+    """A snapshot of a frame or a mapping, whose columns are cleaned on demand.
+
+    `is_copy` is false for a large frame, of which each column is copied only when it is read.
+    """
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, np.ndarray) and data.dtype.names:
@@ -110,7 +113,7 @@ class Table:
         self._is_mapping = isinstance(data, Mapping)
         if self._is_mapping:
             self._data: Any = {key: snapshot(value) for key, value in data.items()}
-            self._is_copy = True
+            self.is_copy = True
             self.rows = _rows_of_mapping(self._data)
             keys = list(data)
         elif is_frame(data):
@@ -126,12 +129,13 @@ class Table:
 
     def _hold_frame(self, frame: Any) -> list[Any]:
         """Keep a frame's columns and row labels, and return the columns' keys."""
-        self._is_copy = math.prod(frame.shape) <= _MOST_CELLS_COPIED
+        self.is_copy = math.prod(frame.shape) <= _MOST_CELLS_COPIED
         if isinstance(frame, pd.DataFrame):
-            self._data = snapshot(frame) if self._is_copy else frame.copy(deep=not COPY_ON_WRITE)
-            self.rows = Selection(frame.index.copy(deep=True), labelled=True)
+            self._data = snapshot(frame) if self.is_copy else frame.copy(deep=not COPY_ON_WRITE)
+            index = self._data.index if self.is_copy else frame.index.copy(deep=True)
+            self.rows = Selection(index, labelled=True)
             return list(frame.columns)
-        columns = named_columns(snapshot(frame) if self._is_copy else frame)
+        columns = named_columns(snapshot(frame) if self.is_copy else frame)
         self._data = dict(columns)
         self.rows = Selection(pd.RangeIndex(len(frame)), labelled=False)
         return [key for key, _ in columns]
@@ -155,7 +159,8 @@ class Table:
         value = self._data[self._keys[name]]
         if not self._is_mapping:
             column = take(clean(value, name), rows.positions)
-            return column if self._is_copy else column.copy(deep=True)
+            # Picking some of the rows has copied them already.
+            return column if self.is_copy or rows.positions is not None else column.copy(deep=True)
         if is_scalar(value):
             return _repeat(value, name, len(rows))
         if len(value) != len(rows.index):

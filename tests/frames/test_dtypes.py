@@ -148,3 +148,24 @@ def test_later_changes_do_not_reach_the_model(container, is_large, tmp_path, mon
         column[:] = 1
     model.fit(*covariance).save(tmp_path / "model")
     assert_array_equal(im.load(tmp_path / "model").bse, before.bse)
+
+
+def test_a_large_frame_is_held_once_and_saved_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "_MOST_CELLS_COPIED", 0)
+    rng = np.random.default_rng(0)
+    columns = {name: rng.uniform(1, 2, 30) for name in ("y", "x", "w", "v", "n")}
+    columns["v"][0] = -0.0
+    frame = pd.DataFrame(columns, copy=False)
+    original = frame.copy()
+    model = im.isoreg("y ~ x + iso(w) + iso(v)", frame, weights="n")
+    design, held = model._design, model._design._source
+    assert np.shares_memory(held.columns["y"], design.endog)
+    assert np.shares_memory(held.columns["x"], design.exog)
+    assert np.shares_memory(held.columns["w"], design.points[0].columns[0])
+    assert np.shares_memory(held.extras["weights"], design.weights)
+    for column in columns.values():
+        column[:] = 1
+    model.fit().save(tmp_path / "model")
+    loaded = im.load(tmp_path / "model").model.data.frame
+    pd.testing.assert_frame_equal(loaded, original[["y", "x", "w", "v"]], check_exact=True)
+    assert np.signbit(loaded["v"][0])
