@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from isomodels._families.base import Family
-from isomodels._inference.covariance import Influence, sandwich
+from isomodels._inference.covariance import sandwich
+from isomodels._inference.influence import Influence
 from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats

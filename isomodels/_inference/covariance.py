@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from isomodels._inference.errors import Errors
+from isomodels._inference.influence import Influence
 from isomodels._inference.scores import Scores
 from isomodels._types import Floats, Mask
 
@@ -17,19 +18,6 @@ _ROUNDING = 1e-13
 _OVERLAP = 1e-6
 
 Flaw = Literal["zero", "negative"]
-
-
-@dataclass(frozen=True)
-class Influence:
-    """An estimator, to first order: its errors are `(rows @ mix).T @ scores`.
-
-    `rows` holds the columns whose scores it sets to zero, and `mix` inverts their Jacobian.
-    """
-
-    rows: Floats
-    mix: Floats
-    # Directions in which the coefficients aren't determined, as columns.
-    lost: Floats
 
 
 def involves(rows: Floats, directions: Floats) -> Mask:
@@ -117,11 +105,12 @@ def sandwich(scores: Scores, errors: Errors, influence: Influence) -> Covariance
     mix, size = influence.mix, influence.mix.shape[1]
     if errors.has_no_variance(scores):
         return Covariance(np.full((size, size), np.nan), influence.lost)
-    meat = errors.meat(scores, influence.rows) * errors.coefficient_factor(scores)
-    matrix = mix.T @ meat @ mix
+    by_model = mix.T @ influence.information(scores) @ mix
     if not errors.robust:
-        return Covariance(matrix, influence.lost)
-    floor = least_scale(scores) * mix.T @ scores.information(influence.rows) @ mix
+        factor = scores.scale * errors.coefficient_factor(scores)
+        return Covariance(factor * by_model, influence.lost)
+    matrix = mix.T @ errors.meat(scores, influence.rows) @ mix
+    floor = least_scale(scores) * by_model
     # Large clusters can make the variances far larger than that, and their rounding with them.
     floor += np.diag(10 * np.finfo(float).eps * np.abs(matrix.diagonal()))
     return Covariance(matrix, influence.lost, floor, errors.max_restrictions)

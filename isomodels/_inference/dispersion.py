@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from isomodels._families.base import Dispersed, Family
-from isomodels._inference.covariance import Covariance, Influence, sandwich
+from isomodels._inference.covariance import Covariance, sandwich
 from isomodels._inference.estimate import Estimate
+from isomodels._inference.influence import Influence
 from isomodels._inference.linearisation import Linearisation, ObservedLinearisation
 from isomodels._inference.shrinkage import solve_shrunk
 from isomodels._inference.smoothness import is_smoothed, with_smoothness

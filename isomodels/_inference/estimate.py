@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._inference.covariance import Covariance, Influence, sandwich
+from isomodels._inference.covariance import Covariance, sandwich
 from isomodels._inference.errors import Errors
 from isomodels._inference.errors.independent import HC0
+from isomodels._inference.influence import Influence
 from isomodels._inference.instruments.reduced_form import ReducedForm
 from isomodels._inference.leverage_one import LeverageOne
 from isomodels._inference.linearisation import Linearisation

@@ -57,7 +57,7 @@ def _suspects(linear: Linearisation, *, patient: bool) -> Floats:
             compose(cone.rows, face) for cone, face in zip(problem.cones, widened, strict=True)
         ]
         linear = Linearisation(fit, bases=bases)
-    left = linear.information(linear.x_blocks, linear.x_blocks)[1:, 1:]
+    left = linear.slope_information()
     if not np.isfinite(left).all():
         return everything
     values, vectors = np.linalg.eigh(left)

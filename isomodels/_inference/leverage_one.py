@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._inference.covariance import Influence, involves
+from isomodels._inference.covariance import involves
+from isomodels._inference.influence import Influence
 from isomodels._inference.linearisation import Linearisation
 from isomodels._linalg.bases import ratio
 from isomodels._types import Floats, Ints, Mask
@@ -49,7 +50,7 @@ class LeverageOne:
             return None
         moves = influence.rows[rows] @ influence.mix
         part = (moves.T * linear.weight[rows]) @ moves
-        whole = influence.mix.T @ linear.information(influence.rows, influence.rows) @ influence.mix
+        whole = influence.mix.T @ influence.information(linear.row_scores) @ influence.mix
         return cls(rows, part, whole, influence.lost)
 
     def leaning(self, combinations: Floats) -> Mask:

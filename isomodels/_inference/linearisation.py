@@ -10,7 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._inference.covariance import Influence
+from isomodels._inference.influence import (
+    LOST,
+    Influence,
+    PlainInfluence,
+    ProjectedColumns,
+    inverted,
+)
 from isomodels._inference.scores import Scores
 from isomodels._linalg.absorbing import AbsorbingProjector
 from isomodels._linalg.bases import Basis, Blocks, ratio
@@ -20,8 +26,6 @@ from isomodels._solver.loss import Derivatives
 from isomodels._solver.problem import Fit
 from isomodels._types import Floats, Ints
 
-# A combination of unit-variance columns is lost when less than this share of it is left.
-_LOST = 1e-10
 # A residual is rounding error below this share of the predictor's spread, which is as far as the
 # solver goes, or below this share of the predictor's size, which is as far as arithmetic goes.
 _SOLVER_ERROR = 1e-10
@@ -155,15 +159,36 @@ class Linearisation:
         problem = self.fit.problem
         return self.with_constant([cone.smooth_basis(problem.counts) for cone in problem.cones])
 
+    @property
+    def _nothing_is_left(self) -> bool:
+        """Whether Xb is zero, because there are no slopes or because B fits every row."""
+        if not self.n_slopes:
+            return True
+        return not len(self.blocks.root) and self.blocks.rank >= np.count_nonzero(self.weight)
+
     @cached_property
     def x_blocks(self) -> Floats:
         """Xb: the columns after projecting out B."""
-        spans_every_row = self.blocks.rank >= np.count_nonzero(self.weight) and not len(
-            self.blocks.root
-        )
-        if spans_every_row or not self.n_slopes:
+        if self._nothing_is_left:
             return np.zeros(self.x.shape)
         return self.residuals(self.blocks, self.x)
+
+    @cached_property
+    def _projected(self) -> ProjectedColumns | None:
+        """Xb without its rows, or None if the model needs them for its covariance."""
+        has_level = self.n_constant and self.fit.problem.loss.has_level
+        is_orthogonal = self.blocks.coupling is None and not len(self.blocks.root)
+        if not (has_level and is_orthogonal) or self._nothing_is_left:
+            return None
+        projected = ProjectedColumns(self.blocks, self.x[:, 1:])
+        return projected if np.isfinite(projected.coef).all() else None
+
+    def slope_information(self) -> Floats:
+        """Return the information in Xb, without the constant's row and column."""
+        if self._projected is not None:
+            return self._projected.information
+        columns = self.x_blocks[:, self.n_constant :]
+        return self.information(columns, columns)
 
     @cached_property
     def x_smooth(self) -> Floats:
@@ -268,28 +293,24 @@ class Linearisation:
             return Influence(np.zeros(self.x.shape), np.zeros((size, size)), np.eye(size))
         slopes = slice(self.n_constant, None)
         jacobian = self.information(instruments, self.x)[slopes, slopes]
-        left, singular_values, right = np.linalg.svd(jacobian)
-        kept = singular_values > _LOST * total
-        inverse = (left[:, kept] / singular_values[kept]) @ right[kept]
-
-        # How each coefficient moves with the slopes.
-        with_slopes = np.eye(size)[:, slopes]
-        rows, mix = instruments, np.zeros((size, size))
-        if self.n_constant and self.fit.problem.loss.has_level:
-            # The level is the mean predictor over the finite rows, less the columns' part in it.
-            shares = self.fit.finite_weight / self.fit.finite_weight.sum()
-            with_slopes[0] = (shares @ self.x_blocks - shares @ self.x)[1:]
-            is_plain_mean = self.weight is self.fit.problem.weight
-            rows = instruments.copy(order="K")
-            rows[:, 0] = 1.0 if is_plain_mean else total * self.through_blocks(shares)
-            mix[0, 0] = 1 / total
-        mix[slopes] = inverse @ with_slopes.T
-        return Influence(rows, mix, lost=with_slopes @ right[~kept].T)
+        if not (self.n_constant and self.fit.problem.loss.has_level):
+            return Influence(instruments, *inverted(jacobian, total, size, None))
+        # The level is the mean predictor over the finite rows, less the columns' part in it.
+        shares = self.fit.finite_weight / self.fit.finite_weight.sum()
+        rows, level_moves = instruments.copy(order="K"), -shares @ self.x
+        if self.weight is self.fit.problem.weight:
+            rows[:, 0] = 1.0
+        else:
+            rows[:, 0] = total * self.through_blocks(shares)
+            level_moves += shares @ self.x_blocks
+        return Influence(rows, *inverted(jacobian, total, size, level_moves[1:]))
 
     @cached_property
     def plain(self) -> Influence:
         """The influence of the fit's own estimate."""
-        return self.influence(self.x_blocks)
+        if self._projected is None:
+            return self.influence(self.x_blocks)
+        return PlainInfluence(self._projected, self.fit.finite_weight)
 
     @cached_property
     def orthogonal(self) -> Influence:
@@ -331,7 +352,7 @@ class Linearisation:
         slopes = slice(self.n_constant, None)
         centred = self.x - self.weight @ self.x / total
         variances, axes = np.linalg.eigh(self.information(centred, centred)[slopes, slopes])
-        varying = variances > _LOST * total
+        varying = variances > LOST * total
         if not varying.any():
             return nothing_lost
         whitening = axes[:, varying] / np.sqrt(variances[varying])

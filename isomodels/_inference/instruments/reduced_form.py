@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._inference.covariance import Covariance, Influence, sandwich
+from isomodels._inference.covariance import Covariance, sandwich
 from isomodels._inference.errors import Errors
+from isomodels._inference.influence import Influence
 from isomodels._inference.instruments.columns import Instruments
 from isomodels._inference.linearisation import Linearisation
 from isomodels._inference.scores import Scores
