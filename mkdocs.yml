@@ -25,36 +25,41 @@ nav:
   - Tutorials:
       - tutorials/wages.md
       - tutorials/binary.md
+      - tutorials/counts.md
+      - tutorials/ordinal.md
       - tutorials/panel.md
       - tutorials/instruments.md
       - tutorials/survival.md
       - tutorials/single-index.md
   - How to:
       - recipes.md
-      - which-interval.md
-      - overdispersion.md
-      - ordinal.md
       - reporting.md
+      - which-interval.md
       - prediction.md
       - saving.md
       - coming-from.md
   - Reference:
       - formulas.md
       - input.md
+      - limits.md
       - glossary.md
       - api.md
-      - file-format.md
-      - limits.md
+  - Measurements:
       - coverage.md
+      - accuracy.md
       - speed.md
   - Methods:
       - methods/fitting.md
       - methods/coefficients.md
-      - methods/curves.md
       - methods/contrasts.md
+      - methods/curves.md
+      - methods/overdispersion.md
+      - methods/ordinal.md
       - methods/panels.md
       - methods/instruments.md
       - methods/survival.md
       - methods/single-index.md
       - methods/departures.md
-  - architecture.md
+  - For developers:
+      - architecture.md
+      - file-format.md

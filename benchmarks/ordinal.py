@@ -1,4 +1,4 @@
-"""Coverage, size and speed of the ordinal model: the tables of docs/ordinal.md.
+"""Coverage, size and speed of the ordinal model: the tables of docs/methods/ordinal.md.
 
 One curve rises and the other is flat, and the column x is correlated with both their variables.
 The response has five levels. They are about equally common, unless the design says otherwise.

@@ -1,4 +1,4 @@
-"""Coverage, size and speed of the overdispersed families: the tables of docs/overdispersion.md.
+"""Coverage, size and speed of the overdispersed families, for docs/methods/overdispersion.md.
 
 One curve rises and the other is flat, and the column x is correlated with both their variables.
 The responses of the quasi families are gamma and beta mixtures, which the package never assumes.

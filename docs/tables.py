@@ -9,7 +9,7 @@ from pathlib import Path
 
 from isomodels._inference.validity import markdown_table
 
-PAGE = Path(__file__).with_name("which-interval.md")
+PAGE = Path(__file__).with_name("limits.md")
 TABLE = re.compile(r"(<!-- valid methods: (.+?) -->)\n+(?:\|.*\n)*")
 
 
