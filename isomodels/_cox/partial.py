@@ -18,8 +18,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from isomodels._cox.pairs import Pairs
 from isomodels._cox.risk_sets import RiskSets
-from isomodels._linalg.bases import as_sparse, sparse_rows
+from isomodels._linalg.bases import Blocks, as_sparse, sparse_rows
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import Span
 from isomodels._solver.loss import Derivatives
@@ -200,17 +201,44 @@ class PartialLikelihood(Coupling):
 
     def gram(self, span: Span) -> Floats:
         if len(self.risk) * span.size > _DENSE_CELLS:
-            return super().gram(span)
+            by_pairs = self._gram_by_pairs(span)
+            return super().gram(span) if by_pairs is None else by_pairs
         moments = self._moments(span.apply(np.eye(span.size)))
         gram = np.sum([a.T @ b for a, b in zip(moments, self._coupled(moments), strict=True)], 0)
         return np.asarray((gram + gram.T) / 2)
+
+    def _pairs_are_few(self, span: Span) -> bool:
+        """Say whether a visit to each pair in a stratum costs less than a pass for each step."""
+        blocks = [basis for basis in span.bases if isinstance(basis, Blocks)]
+        visits = float(np.sum(self.sets.stratum_sizes**2.0)) * (1 + len(blocks) ** 2)
+        return visits < 3 * len(self.risk) * sum(basis.size for basis in blocks)
+
+    def _gram_by_pairs(self, span: Span) -> Floats | None:
+        """Return `gram` with the steps' part from pairs of rows; None where that doesn't pay."""
+        if span.shift is not None or not self._pairs_are_few(span):
+            return None
+        pairs = Pairs(self.sets, self.risk, [sums[:, 0] for sums in self._squares])
+        if not pairs.are_accurate(float(self._event_weight.mean())):
+            return None
+        is_step, blocks = np.zeros(span.size, dtype=bool), []
+        for basis, here in zip(span.bases, span.slices, strict=True):
+            if isinstance(basis, Blocks):
+                is_step[here] = True
+                blocks.append(basis)
+        gram, ones = np.empty((span.size, span.size)), np.ones(len(self.risk))
+        gram[np.ix_(is_step, is_step)] = pairs.gram(blocks)
+        for column in np.flatnonzero(~is_step):
+            values = span.apply(np.eye(span.size, 1, -column))
+            gram[column] = gram[:, column] = span.weighted_sums(self.times(values), ones)[:, 0]
+        return gram
 
     def rough_gram(self, span: Span) -> Floats:
         """Replace each p by its mean over a bin of slots, in which the risk set hardly changes.
 
         That takes a few passes over the rows, however many columns the span has.
         """
-        if len(self.risk) * span.size <= _DENSE_CELLS or self._n_parts(1e-4) > 1:
+        is_small = len(self.risk) * span.size <= _DENSE_CELLS
+        if is_small or self._pairs_are_few(span) or self._n_parts(1e-4) > 1:
             return self.gram(span)
         sets = self.sets
         moving = sum(np.bincount(end, self.risk, sets.size + 1) for end in (sets.first, sets.stop))

@@ -71,6 +71,12 @@ class RiskSets:
         self.n_events = np.bincount(self.slot_of_event, minlength=self.size)
 
     @cached_property
+    def stratum_sizes(self) -> Ints:
+        """The number of rows in each stratum that are ever at risk."""
+        stratum = self.spells.stratum
+        return np.bincount(stratum[self.ever_at_risk], minlength=stratum.max() + 1)
+
+    @cached_property
     def tied_before(self) -> Floats:
         """For each event, the share of its slot's events that come before it in some order."""
         order, shares = np.argsort(self.slot_of_event), np.empty(len(self.events))

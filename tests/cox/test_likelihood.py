@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cox.reference import Reference, cohort
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import isomodels as im
 from isomodels._cox import partial
@@ -53,6 +54,28 @@ def test_bins_of_slots_give_a_slightly_smaller_coupling(layout, round_to, monkey
     information = np.linalg.eigvalsh(span.gram(found.expected) - exact)
     assert lost[0] > -1e-9
     assert 0 < lost[-1] < 0.01 * information[1]
+
+
+@pytest.mark.parametrize("spread", [1, 30])
+@pytest.mark.parametrize("entry", [None, "start"])
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+def test_pairs_of_rows_give_the_coupling_in_small_strata(ties, entry, spread, monkeypatch):
+    data, rng = cohort(n=200, round_to=0.3), np.random.default_rng(0)
+    strata = rng.integers(30, size=len(data))
+    options = {"entry": entry, "strata": strata, "weights": "weight", "ties": ties}
+    loss = im.cox("time ~ x", data, status="died", **options)._sample.loss
+    reference = Reference(data.time, data.died, data.get(entry), strata, data.weight, ties)
+    eta = spread * data.x.to_numpy()
+    found = loss.at(reference.weight, eta)
+    steps = [Blocks(rng.integers(size, size=len(data)), size) for size in (12, 20)]
+    splines = sparse.csr_array(rng.random((len(data), 2)))
+    span = Span(data[["x"]].to_numpy(), [steps[0], splines, steps[1]])
+    columns = span.apply(np.eye(span.size))
+    coupling = np.diag(found.expected) - reference.hessian(eta)
+    monkeypatch.setattr(partial, "_DENSE_CELLS", 0)
+    # Late entry among such unequal risks would cancel too many digits, so the passes take over.
+    assert (found._gram_by_pairs(span) is None) == (entry is not None and spread > 1)
+    assert_allclose(found.rough_gram(span), columns.T @ coupling @ columns, atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
