@@ -13,12 +13,13 @@ from isomodels._bands.cutoffs import CALIBRATIONS, each_of
 from isomodels._bands.point_test import point_test
 from isomodels._curves.curve import Curve
 from isomodels._design import Rows
+from isomodels._frames.columns import Series, floats, kind_of
 from isomodels._inference.hypothesis import Outcome, two_sided
 from isomodels._inference.validity import require
 from isomodels._options import as_floats, check_alpha, check_choice, check_flag
 from isomodels._regression.fitted import Fitted
 from isomodels._regression.prediction import PredictedRows
-from isomodels._results.prediction import in_place, observation_weights
+from isomodels._results.prediction import in_place
 from isomodels._types import Floats
 
 
@@ -40,19 +41,24 @@ class Prediction(PredictedRows):
         curves: Mapping[str, Curve],
         rows: Rows,
         own: bool,
-        weights: Any = None,
+        weights: Series | None = None,
     ) -> None:
         super().__init__(fitted, bands, curves, rows, own)
         # The precision weights of new observations on these rows.
         self._weights = self._read_weights(weights)
 
-    def _read_weights(self, weights: Any) -> Floats | None:
+    def _read_weights(self, weights: Series | None) -> Floats | None:
         design, complete = self._fitted.design, self._rows.complete
         if weights is None:
             return design.weights if self._own else None
         if not design.family.least_squares:
             raise ValueError("weights= is for the limits of a Gaussian observation. Leave it out.")
-        return observation_weights(weights, self._rows.index)[complete]
+        if kind_of(weights) not in ("number", "boolean") or (floats(weights) < 0).any():
+            raise ValueError(
+                "weights must be numbers, and cannot be negative. Give each row's precision, as in "
+                "the fit."
+            )
+        return floats(weights)[complete]
 
     def _require_limits(self) -> None:
         """Refuse intervals for a mean in a fit that has them only for differences."""

@@ -11,7 +11,6 @@ from isomodels._additive.prediction import Prediction
 from isomodels._additive.summary import summary_content
 from isomodels._bands.cutoffs import CALIBRATIONS
 from isomodels._curves.values import INTERPOLATIONS
-from isomodels._frames.table import Table
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice
 from isomodels._regression.hypotheses.empirical_likelihood import EmpiricalLikelihood
@@ -226,9 +225,9 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         >>> res.get_prediction({"weight": 3000, "year": [72, 80]}).summary_frame().shape
         (2, 5)
         """
-        if isinstance(weights, str) and data is None:
-            weights = self._design.align(weights, "weights").to_numpy()
-        elif isinstance(weights, str):
-            table = Table(data)
-            weights = table.option(weights, "weights", table.rows).to_numpy()
+        if weights is not None and data is None:
+            weights = self._design.align(weights, "weights")
+        elif weights is not None:
+            table = self._design.spec.table_of(data)
+            weights = table.option(weights, "weights", table.rows)
         return self._prediction(data, offset, exposure, need_offset=True, weights=weights)

@@ -25,7 +25,8 @@ def _extract(results: Any) -> dict[str, Any]:
         "degree_freedom_resid": results.df_resid,
         "r2": results.rsquared if gaussian else None,
         "r2_adj": results.rsquared_adj if gaussian else None,
-        "pseudo_r2": None if gaussian else results.rsquared,
+        # A Cox model has none.
+        "pseudo_r2": None if gaussian else getattr(results, "rsquared", None),
         "resid_std_err": np.sqrt(results.scale) if gaussian else None,
         # Against a shape, the overall F statistic has no F distribution.
         "f_statistic": None,

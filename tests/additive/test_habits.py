@@ -247,7 +247,7 @@ def test_predictions_of_weighted_least_squares(cov_type):
         assert_same(ours, theirs, "predicted_mean se_mean")
         for obs in False, True:
             assert_allclose(ours.conf_int(obs, alpha=0.1), theirs.conf_int(obs, alpha=0.1))
-    for weights in -1, [1, 2]:
+    for weights in -1, [1, 2], "g":
         with pytest.raises(ValueError, match="weights"):
             res.get_prediction(new, weights=weights)
 
@@ -279,3 +279,12 @@ def test_a_result_without_its_data_is_small_and_still_predicts():
         with pytest.raises(ValueError, match="remove_data"):
             call()
     assert model.fit().nobs == 5000
+
+
+def test_weights_of_new_observations_take_every_form_that_the_rows_do():
+    data = simulated()
+    res = im.isoreg("y ~ x1", data, weights="precision", subset=data.x2 > 3).fit()
+    expected = res.get_prediction().conf_int(obs=True)
+    rows = data[data.x2 > 3].to_dict("records")
+    assert_allclose(res.get_prediction(rows, weights="precision").conf_int(obs=True), expected)
+    assert_allclose(res.get_prediction(weights=data.precision.array).conf_int(obs=True), expected)

@@ -97,3 +97,9 @@ print(f"{res.params['weight']:.3f}" in Stargazer([res]).render_html())
         [sys.executable, "-c", script], capture_output=True, text=True, check=False
     )
     assert run.stdout.split() == ["[]", "True"], run.stderr
+
+
+def test_stargazer_takes_a_cox_model(cars):
+    res = im.cox("mpg ~ year + iso(weight)", cars).fit(shrink=True)
+    table = Stargazer([res, res.with_effects()])
+    assert latex_row(table, "year")[0] == [f"{res.params['year']:.3f}$^{{***}}$"] * 2

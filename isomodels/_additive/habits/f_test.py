@@ -20,7 +20,7 @@ class FComparison(Comparisons):
         Parameters
         ----------
         restricted : results
-            The smaller model's fit, on the same rows.
+            The smaller model's fit, with the same rows, family, weights and offset.
 
         Returns
         -------
