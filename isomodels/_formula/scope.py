@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import builtins
 import importlib
 from collections import ChainMap
@@ -17,9 +18,11 @@ from isomodels._errors import caller_frame
 from isomodels._formula.library import TRANSFORMS
 from isomodels._formula.parsing import read_formula
 from isomodels._formula.program import Role, names_in
-from isomodels._formula.syntax import Formula
-from isomodels._frames.columns import is_scalar
-from isomodels._frames.table import Selection, Table, row_data, snapshot
+from isomodels._formula.syntax import Expression, Formula
+from isomodels._frames.containers import is_scalar
+from isomodels._frames.copies import snapshot
+from isomodels._frames.table import Selection, Table, row_data
+from isomodels._messages import quote
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,9 @@ def gather(
             elif expression.column is not None and not _is_vector(context.get(name)):
                 raise table.unknown(name)
             elif not _keep(name, role, context, constants):
-                raise _unknown_function(name) if role == "function" else table.unknown(name)
+                if role == "function":
+                    raise _unknown_function(name)
+                raise _dotted_column(expression, name, table) or table.unknown(name)
     for call in formula.shapes:
         for option, expression in call.options.items():
             for name, role in names_in(expression):
@@ -152,6 +157,18 @@ def _keep(name: str, role: Role, context: Mapping[str, Any], constants: Constant
         shared = callable(value) or isinstance(value, ModuleType)
         constants[name] = value if shared else snapshot(value)
     return True
+
+
+def _dotted_column(expression: Expression, name: str, table: Table) -> ValueError | None:
+    """Return the error for a column such as ``ph.karno``, if Python has cut it short to `name`."""
+    for node in ast.walk(expression.tree):
+        dotted = ast.unparse(node) if isinstance(node, ast.Attribute) else ""
+        if dotted.startswith(f"{name}.") and dotted in table:
+            return ValueError(
+                f"Inside a call, the column {dotted!r} is read as an attribute of {name!r}. Put "
+                f"backticks around it: {quote(dotted)}."
+            )
+    return None
 
 
 def _unknown_function(name: str) -> ValueError:

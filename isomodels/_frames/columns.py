@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from isomodels._frames.containers import is_polars as is_polars
+from isomodels._frames.containers import is_polars
 from isomodels._frames.containers import is_scalar as is_scalar
 from isomodels._frames.widths import FULL_WIDTH, rounded, width_of
 from isomodels._types import Floats, Ints, Mask

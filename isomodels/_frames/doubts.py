@@ -32,6 +32,14 @@ _NO_ANSWER = re.compile(
 # The label of an end of a count, such as "none" or "8 or more".
 _COUNT_LABEL = re.compile(r"none|never|zero|no .*|.*\d.*", re.I)
 _FIRST_NUMBER = re.compile(r"(\D*?)(-?\d+(?:\.\d+)?)")
+# What a terminal, a web page or a second line of the cell leaves in a label.
+_DEBRIS = re.compile(
+    r"\x1b\[[\d;]*m|</?(?:[abipu]|br|div|em|font|span|strong|td)(?:\s[^<>]*)?/?>|&nbsp;"
+    r"|(?<=\S) *[\t\r\n].*",
+    re.I | re.S,
+)
+# Markdown's marks come in pairs, unlike the star of the grade "A*".
+_MARKDOWN = re.compile(r"(\*\*|__|[*`])(\w.*)\1")
 # Two labels with a unit are two arms of a trial, and dummies fit them as well as numbers would.
 _FEWEST_QUANTITIES = 3
 # With this many letters in both cases, the alphabet is being used as a code.
@@ -93,6 +101,25 @@ def _spellings(labels: Sequence[Any]) -> dict[str, list[str]]:
 _TIDYING = "strip and lower them: .str.strip(' .\\0').str.lower()"
 
 
+def _without_debris(label: str) -> str:
+    bare = _DEBRIS.sub("", label)
+    return marked[2] if (marked := _MARKDOWN.fullmatch(bare)) else bare
+
+
+def _damaged_copy(labels: Sequence[Any], originals: Sequence[Any], name: str) -> str | None:
+    """Say so if a label is one of `originals` with markup, or with a further line or field."""
+    known = set(originals)
+    for label in labels:
+        bare = _without_debris(label) if isinstance(label, str) else label
+        if bare != label and bare and bare in known:
+            return (
+                f"{name!r} has {shown(label)}, which looks like {shown(bare)} with markup or other "
+                "text left in its cell, and is fitted as a different value. If they are one, mend "
+                "it with .replace()."
+            )
+    return None
+
+
 def split_level(labels: Sequence[Any], name: str) -> str | None:
     """Say so if one level seems to be spelt in several ways."""
     for group in _spellings(labels).values():
@@ -100,7 +127,7 @@ def split_level(labels: Sequence[Any], name: str) -> str | None:
             f"{name!r} has {listed(group, 3)}, which differ only in case, spaces or a last mark, "
             f"and are fitted as different levels. If they are one, {_TIDYING}."
         )
-    return None
+    return _damaged_copy(labels, labels, name)
 
 
 def missed_spelling(labels: Sequence[Any], name: str, literals: Sequence[str]) -> str | None:
@@ -112,7 +139,7 @@ def missed_spelling(labels: Sequence[Any], name: str, literals: Sequence[str]) -
                 f"{name!r} has {listed(missed, 3)}, which the formula's {shown(literal)} doesn't "
                 f"match. If they mean the same, {_TIDYING}."
             )
-    return None
+    return _damaged_copy([label for label in labels if label not in literals], literals, name)
 
 
 def blank_level(labels: Sequence[Any], name: str) -> str | None:

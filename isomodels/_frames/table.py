@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._frames.columns import Index, Series, clean, is_polars, is_scalar, kind_of, take
-from isomodels._frames.containers import is_frame, named_columns
-from isomodels._frames.copies import snapshot as snapshot
+from isomodels._frames.columns import Index, Series, clean, kind_of, take
+from isomodels._frames.containers import is_frame, is_polars, is_scalar, named_columns
+from isomodels._frames.copies import snapshot
 from isomodels._frames.hints import unknown_column
 from isomodels._messages import listed
 from isomodels._options import as_floats

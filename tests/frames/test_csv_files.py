@@ -129,3 +129,11 @@ def test_the_manuals_way_to_write_a_table_leaves_no_live_formula(tmp_path, monke
     written = pd.read_csv("table.csv")
     assert written.term.tolist() == ["Intercept", "'=SUM(1)"]
     assert written.estimate.tolist() == pytest.approx(res.params.tolist())
+
+
+@pytest.mark.parametrize("term", ["iso(age.now)", "np.log(age.now.abs())"])
+def test_a_name_with_a_dot_inside_a_call_is_told_to_take_backticks(term):
+    data = read(TEXT).rename(columns={"hours": "age.then", "age": "age.now"})
+    with pytest.raises(ValueError, match=r"backticks around it: `age\.now`"):
+        fitted(data, f"wage ~ {term}")
+    assert len(fitted(data, f"wage ~ {term.replace('age.now', '`age.now`')}")) == len(data)

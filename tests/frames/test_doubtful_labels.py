@@ -34,6 +34,14 @@ def fit(term, labels):
                 reason="This pandas takes the two labels for one.",
             ),
         ),
+        *(
+            ("a", ["north", "south", damaged], "looks like 'south'")
+            for damaged in (
+                *("\x1b[32msouth\x1b[0m", "<b>south</b>&nbsp;", "**south**"),
+                *("south\nsecond line", "south\tmore"),
+            )
+        ),
+        ("I(a == 'yes')", ["<i>yes</i>", "yes", "no"], "looks like 'yes'"),
         ("iso(w, by=a)", ["New York", "New  York"], "strip and lower"),
         ("I(a == 'yes')", ["yes", "Yes", "no"], "'Yes'.*strip and lower"),
         ("a.isin(['yes'])", ordered("no", "yes", "YES"), "'YES'"),
@@ -59,6 +67,9 @@ def test_one_warning_names_the_column_and_the_intent(term, labels, intent):
         ("a", ["1st", "2nd", "3rd"]),
         ("a", ["AA", "Aa", "aa"]),
         ("a", list("abcdABCD")),
+        ("a", ["A", "A*", "*", "**", "***", "*****"]),
+        ("a", ["Apc", "Apc<Min>", "under", "under<5"]),
+        ("a", ["<b>north</b>", "<b>south</b>", "east\ncoast", "east\nhills"]),
         ("C(a, levels=['b', 'B'])", ["b", "B"]),
         ("I(a.str.lower() == 'yes')", ["yes", "Yes", "no"]),
         ("a.isin(['yes', 'Yes'])", ["yes", "Yes", "no"]),
