@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from isomodels._bands.stretches import Place, StretchFit
+from isomodels._bands.stretches import StretchFit
 from isomodels._inference.hypothesis import two_sided
+from isomodels._types import Floats, Ints
 from isomodels.distributions import banerjee_wellner
 
 CALIBRATIONS = ("adaptive", "d")
@@ -39,21 +40,20 @@ class Level:
         """The cutoff for a squared Wald statistic."""
         return two_sided(self.alpha, self.df) ** 2
 
-    def cutoffs(self, stretch: StretchFit, place: Place, share: float = 0.0) -> tuple[float, float]:
-        """Return the cutoffs for the lower and the upper limit at a place on a stretch.
+    def cutoffs(self, stretch: StretchFit, places: Ints, shares: Floats | float = 0.0) -> Floats:
+        """Return a row of cutoffs, for the lower and the upper limit, at each place on a stretch.
 
         D is the limit for a continuous variable and known coefficients. The cutoff moves towards
-        chi-square's by the share of the block that is tied at the place, and by `share`: the part
+        chi-square's by the share of the block that is tied at the place, and by `shares`: the part
         of the variance that comes from the coefficients.
         """
         if not self.adaptive:
-            return self.d, self.d
+            return np.full(places.shape, self.d)
         chi_square = self._chi_square
-        regular = 1 - (1 - stretch.tie_share(place)) * (1 - share)
-        cutoff = self.d + regular * (chi_square - self.d)
-        cutoff *= self.wald / chi_square if chi_square else 1
-        lower, upper = stretch.end_factors(place)
-        return cutoff * lower, cutoff * upper
+        regular = 1 - (1 - stretch.tie_shares(places)) * (1 - shares)
+        cutoffs = self.d + regular * (chi_square - self.d)
+        cutoffs *= self.wald / chi_square if chi_square else 1
+        return np.asarray(cutoffs[:, None] * stretch.end_factors(places))
 
 
 def each_of(alpha: float, count: int, *, independent: bool) -> float:

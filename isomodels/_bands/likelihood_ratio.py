@@ -30,27 +30,24 @@ from isomodels.distributions import chernoff
 _SIDES = np.array([-1.0, 1.0])
 
 
-def _chernoff_half_width(stretch: StretchFit, place: Place, level: Level) -> float:
-    """Return the half-width in Cheng's (2.14), with the slope taken over working weight."""
-    slope = stretch.slope(place)
-    if stretch.n_nodes**3 <= stretch.n_obs or np.isnan(slope):
+def _chernoff_half_widths(stretch: StretchFit, places: Ints, level: Level) -> Floats:
+    """Return the half-widths in Cheng's (2.14), with the slope taken over working weight."""
+    slopes = np.array([stretch.slope(Place(*pair)) for pair in places.tolist()])
+    if stretch.n_nodes**3 <= stretch.n_obs or np.isnan(slopes).any():
         raise ValueError(
             "method='chernoff' needs a continuous variable and a fitted curve that isn't "
             "flat. Use method='lr'."
         )
-    if place.stop == 0 or place.start == stretch.n_nodes:
-        return np.inf
-    scale = (4 * stretch.dispersion(place) * slope) ** (1 / 3)
+    scales = (4 * stretch.dispersions(places) * slopes) ** (1 / 3)
     if level.adaptive:
-        scale *= np.sqrt(max(stretch.end_factors(place)))
-    return float(scale * chernoff.ppf(1 - level.alpha / 2))
+        scales *= np.sqrt(stretch.end_factors(places).max(axis=1))
+    outside = (places[:, 1] == 0) | (places[:, 0] == stretch.n_nodes)
+    return np.where(outside, np.inf, scales * chernoff.ppf(1 - level.alpha / 2))
 
 
-def _rises(stretch: StretchFit, places: Ints, level: Level, shares: Floats) -> Floats:
+def _rises(stretch: StretchFit, places: Ints, level: Level, shares: Floats | float = 0.0) -> Floats:
     """Return the rise in deviance at the lower and the upper limit of each place."""
-    wanted = [Place(*pair) for pair in places.tolist()]
-    cutoffs = [level.cutoffs(stretch, *pair) for pair in zip(wanted, shares.tolist(), strict=True)]
-    return np.asarray(np.array(cutoffs) * [[stretch.dispersion(place)] for place in wanted])
+    return level.cutoffs(stretch, places, shares) * stretch.dispersions(places)[:, None]
 
 
 def _slope_shares(spreads: Spreads) -> Floats:
@@ -117,14 +114,12 @@ class RatioBands:
             distinct, where = np.unique(places, axis=0, return_inverse=True)
             where = where.ravel()
             if method == "chernoff":
-                wanted = [Place(*pair) for pair in distinct.tolist()]
-                halves = np.array([_chernoff_half_width(stretch, at, level) for at in wanted])
+                halves = _chernoff_half_widths(stretch, distinct, level)
                 finite = np.isfinite(values[rows])
                 half_widths = np.outer(halves[where][finite], _SIDES)
                 limits[rows[finite]] = values[rows[finite], None] + half_widths
             else:
-                rises = _rises(stretch, distinct, level, np.zeros(len(distinct)))
-                limits[rows] = stretch.limits(distinct, rises)[where]
+                limits[rows] = stretch.limits(distinct, _rises(stretch, distinct, level))[where]
         # The two sides of a peak are fitted apart, and may then miss the estimate near it.
         return np.column_stack([np.minimum(limits[:, 0], values), np.maximum(limits[:, 1], values)])
 

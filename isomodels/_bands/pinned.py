@@ -32,9 +32,9 @@ class PinnedPoint:
         """Return the rise in deviance over the dispersion."""
         return self.estimate.optimum.scaled_rise(checked(self.pin.solve(value)))
 
-    def cutoffs(self, level: Level) -> tuple[float, float]:
+    def cutoffs(self, level: Level) -> list[float]:
         """Return the cutoffs for values below the estimate, and above it."""
-        return level.cutoffs(self.stretch, self.place, self.share)
+        return list(level.cutoffs(self.stretch, np.array([self.place]), self.share)[0])
 
     def limits(self, level: Level, rough: Floats, known: Floats) -> list[float]:
         """Fill in the `known` limits that are NaN, given limits that are roughly right."""

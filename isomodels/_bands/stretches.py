@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isomodels._bands.tilted import tilted_limits
-from isomodels._bands.window import SortedRows
+from isomodels._bands.tilted.limits import tilted_limits
+from isomodels._bands.tilted.window import SortedRows
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.invert import crossing
 from isomodels._inference.refit import checked
-from isomodels._linalg.bases import Blocks, expand, sum_onto
+from isomodels._linalg.bases import Blocks, expand, ratio, sum_onto
 from isomodels._linalg.ordering import by_label, count_up_to
 from isomodels._progress import progress
 from isomodels._shapes.chain import Chain
@@ -111,22 +111,20 @@ class StretchFit:
             return np.column_stack([below, up_to])
         return np.column_stack([self.n_nodes - up_to, self.n_nodes - below])
 
-    def _block_around(self, place: Place) -> tuple[int, int]:
-        """Return the nodes of the block that holds a place; none if it lies between blocks."""
+    def _block_around(self, start: Ints | int, stop: Ints | int) -> tuple[Ints, Ints]:
+        """Return the nodes of the block that holds each place; none if it lies between blocks."""
         edges = self._block_edges
-        first = edges[edges.searchsorted(place.start, side="right") - 1]
-        return int(first), int(edges[edges.searchsorted(place.stop)])
+        return edges[edges.searchsorted(start, side="right") - 1], edges[edges.searchsorted(stop)]
 
-    def _prior_between(self, start: int, stop: int) -> float:
-        return float(self._prior_before[stop] - self._prior_before[start])
+    def _prior_between(self, start: Ints | int, stop: Ints | int) -> Floats:
+        return np.asarray(self._prior_before[stop] - self._prior_before[start])
 
-    def tie_share(self, place: Place) -> float:
-        """Return the share of its block's weight that is tied at a place."""
-        if place.start == place.stop:
-            return 0.0
-        return self._prior_between(*place) / self._prior_between(*self._block_around(place))
+    def tie_shares(self, places: Ints) -> Floats:
+        """Return the share of its block's weight that is tied at each place."""
+        in_block = self._prior_between(*self._block_around(*places.T))
+        return ratio(self._prior_between(*places.T), in_block)
 
-    def end_factors(self, place: Place) -> tuple[float, float]:
+    def end_factors(self, places: Ints) -> Floats:
         """Return factors on the cutoffs of the lower and upper limits, which are 1 in the interior.
 
         A monotone fit spikes outwards near an end. The statistic for the limit that faces inwards
@@ -134,20 +132,16 @@ class StretchFit:
         falls short of a typical block's, which is the share n^(-1/3) of the total.
         """
         if not self.n_nodes:
-            return 1.0, 1.0
+            return np.ones(places.shape)
         typical_block = self._prior_before[-1] * max(self.n_obs, 1) ** (-1 / 3)
+        above = self._prior_between(places[:, 0].clip(max=self.n_nodes - 1), self.n_nodes)
+        below = self._prior_between(0, places[:, 1].clip(min=1))
+        return np.asarray(1 + np.log((typical_block / np.column_stack([above, below])).clip(1)) / 2)
 
-        def factor(weight_outside: float) -> float:
-            return float(1 + np.log(max(typical_block / weight_outside, 1)) / 2)
-
-        weight_above = self._prior_between(min(place.start, self.n_nodes - 1), self.n_nodes)
-        weight_below = self._prior_between(0, max(place.stop, 1))
-        return factor(weight_above), factor(weight_below)
-
-    def _window(self, place: Place, share: float) -> Floats:
-        """Return the running prior weights that lie a share of the total either side of a place."""
-        middle = (self._prior_before[place.start] + self._prior_before[place.stop]) / 2
-        return np.asarray(middle + share * self._prior_before[-1] * np.array([-1, 1]))
+    def _windows(self, places: Ints, shares: Floats | float) -> Floats:
+        """Return the running prior weights that lie a share of the total either side of places."""
+        middles = self._prior_before[places].mean(axis=1, keepdims=True)
+        return np.asarray(middles + np.outer(shares * self._prior_before[-1], [-1, 1]))
 
     @cached_property
     def _variance_before(self) -> Floats:
@@ -155,21 +149,24 @@ class StretchFit:
         variances = estimate.errors.row_variances(estimate.reported.row_scores)
         return self._before_each_node(variances[self._rows])
 
-    def dispersion(self, place: Place) -> float:
-        """Return the dispersion at a place: the model's, or under robust errors a local one."""
+    def dispersions(self, places: Ints) -> Floats:
+        """Return the dispersion at each place: the model's, or under robust errors a local one."""
         if not self._estimate.errors.robust:
-            return self._estimate.reported.scale
+            return np.full(len(places), self._estimate.reported.scale)
         # A level that makes up its block alone has its own variance, given enough rows.
-        typical_block = self.n_obs ** (-1 / 3) * (1 - self.tie_share(place))
-        tied = self._prior_between(*place) / self._prior_before[-1]
-        nearby = max(typical_block, tied / 2, _FEWEST / 2 / self.n_obs)
-        for share in nearby, 1.0:
-            window = self._window(place, share)
-            information = np.ptp(np.interp(window, self._prior_before, self._information_before))
-            if information:
-                variance = np.ptp(np.interp(window, self._prior_before, self._variance_before))
-                return float(variance / information)
-        return np.nan
+        typical_block = self.n_obs ** (-1 / 3) * (1 - self.tie_shares(places))
+        tied = self._prior_between(*places.T) / self._prior_before[-1]
+        nearby = np.maximum(typical_block, tied / 2).clip(_FEWEST / 2 / self.n_obs)
+        dispersions = np.full(len(places), np.nan)
+        # The whole stretch stands in where the nearby rows have no information.
+        for shares in 1.0, nearby:
+            windows = self._windows(places, shares)
+            variance, information = (
+                np.ptp(np.interp(windows, self._prior_before, before), axis=1)
+                for before in (self._variance_before, self._information_before)
+            )
+            np.divide(variance, information, out=dispersions, where=information > 0)
+        return dispersions
 
     def slope(self, place: Place) -> float:
         """Return the curve's rise for each unit of working weight around a place; NaN if flat."""
@@ -177,7 +174,7 @@ class StretchFit:
         centres = (self._information_before[1:] + self._information_before[:-1]) / 2
         share = self.n_obs**-0.2 / 2
         while len(finite) and share < 2:
-            low, high = self._window(place, share)
+            ((low, high),) = self._windows(np.array([place]), share)
             ends = (
                 self._prior_before.searchsorted(low, "right"),
                 self._prior_before.searchsorted(high),
@@ -191,7 +188,7 @@ class StretchFit:
 
     def profile(self, place: Place) -> Callable[[float], float]:
         """Return the rise in deviance, as a function of the value pinned at a place."""
-        first, last = self._block_around(place)
+        first, last = map(int, self._block_around(*place))
         below = np.concatenate([self._heights[:first], self._refit(first, place.start)])
         above = np.concatenate([self._refit(place.stop, last), self._heights[last:]])
 
@@ -266,7 +263,7 @@ class StretchFit:
         height = side * float(self._heights[node])
         if not cutoff > 0:
             return height + cutoff
-        first, last = self._block_around(Place(node, node + 1))
+        first, last = self._block_around(node, node + 1)
         information = self._information_before[last] - self._information_before[first]
         if not self._family.least_squares:
             information = max(information, 1.0)

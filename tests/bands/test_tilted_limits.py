@@ -6,7 +6,8 @@ import pytest
 from scipy import special
 
 import isomodels as im
-from isomodels._bands import stretches, tilted
+from isomodels._bands import stretches
+from isomodels._bands.tilted import limits as tilted
 
 
 def sample(family, n, seed):
@@ -74,3 +75,36 @@ def test_a_limit_does_not_depend_on_its_company():
     together = np.asarray(res.get_prediction(data[:150]).conf_int())
     alone = [np.asarray(res.get_prediction(data.iloc[[row]]).conf_int())[0] for row in range(4)]
     np.testing.assert_allclose(together[:4], alone, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"),
+    [
+        ("y ~ x + v + iso(w)", "gaussian"),
+        ("y ~ x + v + iso(w)", "binomial"),
+        ("y ~ x + iso(tied, link='cloglog')", "binomial"),
+        ("y ~ x + iso(down, increasing=False)", "gamma"),
+        ("y ~ x + iso(w) + iso(v)", "gaussian"),
+        ("y ~ x + iso(w) + iso(tied)", "poisson"),
+        ("y ~ x + iso(down, increasing=False, link='probit') + iso(v)", "binomial"),
+    ],
+)
+def test_short_cuts_match_a_search_on_all_the_rows(formula, family, monkeypatch):
+    data = sample(family, 4000, seed=4)
+    res = im.isoreg(formula, data, family=family).fit()
+    new, on_all_rows, finished = data[:60], tilted._OneSide._on_all_rows, []
+
+    def recorded(self, nodes, near):
+        finished.append(len(near.node))
+        return on_all_rows(self, nodes, near)
+
+    monkeypatch.setattr(stretches, "_MANY_PLACES", 0)
+    monkeypatch.setattr(tilted, "_CELLS", 10_000)
+    monkeypatch.setattr(tilted._OneSide, "_on_all_rows", recorded)
+    quick = np.asarray(res.get_prediction(new).conf_int())
+    assert sum(finished) < len(new)
+    # With no error allowed, no short cut stands.
+    monkeypatch.setattr(tilted, "_NEGLIGIBLE", 0.0)
+    monkeypatch.setattr(tilted._OneSide, "_corrected", lambda _, nodes, near: np.nan)
+    thorough = np.asarray(res.get_prediction(new).conf_int())
+    assert (np.abs(quick - thorough) <= 3e-6 * np.diff(thorough)).all()

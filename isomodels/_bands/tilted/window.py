@@ -17,6 +17,14 @@ from isomodels._types import Floats, Ints
 _LEAST_CURVATURE = 1e-4
 
 
+def with_floor(curvature: Floats, score: Floats) -> Floats:
+    """Return a curvature that is positive, and not negligible beside its score."""
+    least = np.abs(score)
+    least *= _LEAST_CURVATURE
+    least += 1e-30
+    return np.maximum(curvature, least, out=least)
+
+
 @dataclass(frozen=True)
 class SortedRows:
     """The finite rows of a rising step curve, in its order, and the optimum on them."""
@@ -48,11 +56,16 @@ class SortedRows:
         score, curvature = self.family.derivatives(y, eta)
         if self.family.least_squares:
             return score * weight, weight
-        least = np.abs(score)
-        least *= _LEAST_CURVATURE
-        least += 1e-30
-        np.maximum(curvature, least, out=least)
-        return score * weight, np.multiply(least, weight, out=least)
+        floored = with_floor(curvature, score)
+        return score * weight, np.multiply(floored, weight, out=floored)
+
+    def rows_of(self, nodes: slice) -> slice:
+        """Return the rows of some consecutive nodes."""
+        return slice(int(self.node_edges[nodes.start]), int(self.node_edges[nodes.stop]))
+
+    def blocks_of(self, nodes: Ints) -> Ints:
+        """Return the block that holds each node."""
+        return self.block_edges.searchsorted(nodes, "right") - 1
 
     @cached_property
     def at_optimum(self) -> tuple[Floats, Floats]:
@@ -72,13 +85,14 @@ class SortedRows:
         return np.asarray(sums / self.block_weights)
 
     @cached_property
-    def _within_blocks(self) -> Floats:
+    def within_blocks(self) -> Floats:
+        """The columns less those means."""
         lengths = np.diff(self.node_edges[self.block_edges])
         return np.asarray(self.columns - self.block_means.repeat(lengths, axis=1))
 
     def slope_derivatives(self, rows: slice) -> tuple[Floats, Floats]:
         """Return the slopes' score and curvature in some whole blocks, whose heights follow."""
-        (score, curvature), within = self.at_optimum, self._within_blocks[:, rows]
+        (score, curvature), within = self.at_optimum, self.within_blocks[:, rows]
         return within @ score[rows], (within * curvature[rows]) @ within.T
 
     @cached_property
@@ -94,7 +108,7 @@ class Window:
         self._curve = curve
         self.nodes = slice(int(curve.block_edges[first]), int(curve.block_edges[stop]))
         edges = curve.node_edges[self.nodes.start : self.nodes.stop + 1]
-        self._rows = rows = slice(int(edges[0]), int(edges[-1]))
+        self._rows = rows = curve.rows_of(self.nodes)
         self._edges = edges - edges[0]
         self._has_ties = self._edges[-1] >= len(edges)
         self._columns = np.ascontiguousarray(curve.columns[:, rows])

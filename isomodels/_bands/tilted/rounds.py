@@ -1,4 +1,4 @@
-"""Likelihood-ratio limits for many points of a step curve at once.
+"""The search for likelihood-ratio limits on a step curve, for many points at once.
 
 A limit is the most that `x0 @ slopes + curve(z0)` can be while the deviance rises by no more than a
 cutoff. So it minimises half the deviance less a *tilt* times that quantity, at the tilt that uses
@@ -8,15 +8,13 @@ gives the heights, the slopes and the next tilt. The arrays hold a row for each 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from isomodels._bands.window import SortedRows, Window
-from isomodels._linalg.memory import keep_freed_memory
-from isomodels._progress import progress
+from isomodels._bands.tilted.pooled import PooledWindow
+from isomodels._bands.tilted.window import Window
 from isomodels._shapes.pava import pava_in_runs, run_lengths
 from isomodels._types import Floats, Ints, Mask
 
@@ -26,12 +24,10 @@ _SETTLED = 5e-5
 _MOST_ROUNDS = 25
 # Outside least squares, no block moves further than this in one step.
 _LONGEST_STEP = 2.0
-# The rows of all the searches that go on together: enough that Python's own time doesn't count.
-_CELLS = 150_000
 
 
 @dataclass
-class _Searches:
+class Searches:
     """Some limits on one side, and where the search for each stands."""
 
     # The node that is moved, counted from the window's first.
@@ -59,7 +55,7 @@ class _Searches:
         return np.asarray(at_node + (self.x0 * self.slopes).sum(axis=1))
 
 
-def _pieces(now: _Searches, score: Floats, weight: Floats) -> tuple[Ints, Ints]:
+def _pieces(now: Searches, score: Floats, weight: Floats) -> tuple[Ints, Ints]:
     """Return the first nodes of the present blocks, and of the runs that PAVA need not look into.
 
     A new block can start only after nodes whose scores fall short of their block's mean.
@@ -77,7 +73,7 @@ def _pieces(now: _Searches, score: Floats, weight: Floats) -> tuple[Ints, Ints]:
     return starts, is_start.nonzero()[0]
 
 
-def _tilted_blocks(now: _Searches, score: Floats, weight: Floats) -> tuple[Ints, Ints, Mask]:
+def _tilted_blocks(now: Searches, score: Floats, weight: Floats) -> tuple[Ints, Ints, Mask]:
     """Return the first nodes of the present blocks, and of the best ones at the present slopes.
 
     It also marks the searches in which rounding can't have hidden a block that matters.
@@ -104,7 +100,7 @@ def _outer_sums(rows: Floats, firsts: Ints) -> Floats:
     return np.asarray(padded.transpose(0, 2, 1) @ padded)
 
 
-def _next_tilt(now: _Searches, square: Floats) -> tuple[Floats, Mask]:
+def _next_tilt(now: Searches, square: Floats) -> tuple[Floats, Mask]:
     """Return the tilt whose square is given, or a safer one; and mark where it is the former."""
     change = np.copysign(np.sqrt(square.clip(0)), now.tilt) - now.tilt
     # Two sets of blocks can send the tilt to and fro between them.
@@ -113,7 +109,7 @@ def _next_tilt(now: _Searches, square: Floats) -> tuple[Floats, Mask]:
     return now.tilt + change, (square > 0) & ~swings
 
 
-def _advance(window: Window, now: _Searches, *, damped: bool) -> Floats:
+def _advance(window: Window | PooledWindow, now: Searches, *, damped: bool) -> Floats:
     """Take one round in place, and return what its step was worth as a share of the cutoff."""
     add, n_nodes = np.add.reduceat, now.heights.shape[1]
     rise, row_score, row_weight = window.evaluate(now.slopes, now.heights)
@@ -161,13 +157,13 @@ def _advance(window: Window, now: _Searches, *, damped: bool) -> Floats:
     return np.where(is_sharp & is_newton & (share == 1), worth / now.cutoff, np.inf)
 
 
-def _settle(curve: SortedRows, window: Window, searches: _Searches) -> Mask:
+def settle(window: Window | PooledWindow, searches: Searches, *, damped: bool) -> Mask:
     """Carry on some searches in place until they end, and mark those that did."""
     settled, active = np.zeros(len(searches.node), dtype=bool), np.arange(len(searches.node))
     now = searches.take(active)
     for _ in range(_MOST_ROUNDS):
         try:
-            done = np.abs(_advance(window, now, damped=not curve.family.least_squares)) < _SETTLED
+            done = np.abs(_advance(window, now, damped=damped)) < _SETTLED
         except np.linalg.LinAlgError:
             break
         searches.put(active[done], now.take(done))
@@ -178,89 +174,3 @@ def _settle(curve: SortedRows, window: Window, searches: _Searches) -> Mask:
         if not len(active):
             break
     return settled
-
-
-def _reach(curve: SortedRows, side: int, cutoff: float) -> Ints:
-    """Return, for each block, the furthest one on a side that a limit there is likely to move."""
-    heights, weights = curve.heights[curve.block_edges[:-1]][::side], curve.block_weights[::side]
-    reach = np.arange(len(heights))
-    # The weight of the blocks passed, and the first two moments of their distance from the last.
-    mass, first, second = np.zeros((3, len(heights)))
-    short = np.arange(len(heights) - 1)
-    while len(short):
-        last = reach[short]
-        gap = heights[last + 1] - heights[last]
-        second[short] += gap * (2 * first[short] + gap * mass[short])
-        first[short] += gap * mass[short]
-        mass[short] += weights[last + 1]
-        short = short[second[short] < 2 * cutoff]
-        reach[short] += 1
-        short = short[reach[short] < len(heights) - 1]
-    return reach if side > 0 else len(heights) - 1 - reach[::-1]
-
-
-def _batches(first_rows: Ints, stop_rows: Ints) -> Iterator[slice]:
-    """Group consecutive searches, given the rows that each needs, which never move backwards."""
-    start = 0
-    while start < len(first_rows):
-        lengths = stop_rows[start : start + _CELLS // 50] - first_rows[start]
-        cells = np.maximum.accumulate(lengths) * np.arange(1, len(lengths) + 1)
-        count = max(int(cells.searchsorted(_CELLS)), 1)
-        yield slice(start, start + count)
-        start += count
-
-
-def _on_all_rows(curve: SortedRows, whole: Window, nodes: slice, near: _Searches) -> Floats:
-    """Finish some searches that began in a window, and return their limits."""
-    moved = curve.heights[curve.block_edges[:-1]] - near.slopes @ curve.block_means
-    heights = moved.repeat(np.diff(curve.block_edges), axis=1)
-    heights[:, nodes] = near.heights
-    now = replace(near, node=near.node + nodes.start, last_change=0 * near.tilt, heights=heights)
-    return np.where(_settle(curve, whole, now), now.values, np.nan)
-
-
-def _sorted_limits(
-    curve: SortedRows, side: int, nodes: Ints, x0: Floats, cutoffs: Floats
-) -> Iterator[Floats]:
-    """Yield the limits at some sorted nodes, a batch at a time."""
-    blocks, n_blocks = curve.block_edges.searchsorted(nodes, "right") - 1, len(curve.block_weights)
-    reach = _reach(curve, side, cutoffs.max())[blocks]
-    first, stop = np.minimum(blocks, reach), np.maximum(blocks, reach) + 1
-    block_rows, at_once = curve.node_edges[curve.block_edges], max(_CELLS // len(curve.y), 1)
-    whole, bounds = Window(curve, 0, n_blocks, at_once), np.r_[-np.inf, curve.heights, np.inf]
-    for some in _batches(block_rows[first], block_rows[stop]):
-        count, tilt = len(nodes[some]), np.sqrt(cutoffs[some] * curve.block_weights[blocks[some]])
-        window = Window(curve, first[some].min(), stop[some].max(), count)
-        inside, slopes = window.nodes, np.zeros(x0[some].shape)
-        heights = np.tile(curve.heights[inside], (count, 1))
-        wanted = nodes[some] - inside.start, x0[some], cutoffs[some]
-        near = _Searches(*wanted, side * tilt, np.zeros(count), slopes, heights)
-        exact = _settle(curve, window, near)
-        limits = np.where(exact, near.values, np.nan)
-        if inside == whole.nodes:
-            yield limits
-            continue
-        # With no slopes to move them, the other blocks stay as they are unless these pass them.
-        exact &= not len(curve.columns)
-        exact &= near.heights[:, 0] >= bounds[inside.start]
-        exact &= near.heights[:, -1] <= bounds[inside.stop + 1]
-        rest = np.flatnonzero(~exact)
-        for start in range(0, len(rest), at_once):
-            part = rest[start : start + at_once]
-            limits[part] = _on_all_rows(curve, whole, inside, near.take(part))
-        yield limits
-
-
-def tilted_limits(curve: SortedRows, side: int, nodes: Ints, x0: Floats, cutoffs: Floats) -> Floats:
-    """Return the lower (`side` -1) or upper limits of the curve plus the linear part's change.
-
-    `cutoffs` are rises in deviance. A limit is NaN where these quick steps don't settle, and a
-    slower search has to find it.
-    """
-    limits, order = np.empty(len(nodes)), nodes.argsort(kind="stable")
-    batches = _sorted_limits(curve, side, nodes[order], x0[order], cutoffs[order])
-    each = (limit for batch in batches for limit in batch.tolist())
-    keep_freed_memory()
-    with np.errstate(all="ignore"):
-        limits[order] = list(progress(each, "Intervals", len(nodes)))
-    return limits
