@@ -2,17 +2,20 @@
 
 A message may quote a name, a formula or another library's error, any of which can be very long.
 Rather than trust each `raise` to allow for that, the public functions shorten what passes out.
+An error for a keyword or an attribute of statsmodels' also gets its advice here.
 """
 
 from __future__ import annotations
 
 import functools
 import inspect
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import FrameType
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
+from isomodels._instead import for_attribute, for_keyword
 from isomodels._messages import readable
 
 P = ParamSpec("P")
@@ -30,10 +33,18 @@ def readable_errors(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **options)
         except (ValueError, TypeError, RuntimeError) as error:
             if len(error.args) == 1 and isinstance(error.args[0], str):
-                error.args = (readable(error.args[0]),)
+                error.args = (readable(_with_advice(error.args[0], function.__name__, options)),)
             raise
 
     return public
+
+
+def _with_advice(message: str, function: str, keywords: Iterable[str]) -> str:
+    """Add what to use instead, if the message refuses one of statsmodels' keywords."""
+    refused = re.search(r"[Uu]nexpected keyword (?:argument )?'(\w+)'", message)
+    if refused and refused[1] in keywords and (advice := for_keyword(function, refused[1])):
+        return f"{message[: refused.end()]}. {advice}"
+    return message
 
 
 def has_readable_errors(function: Any) -> bool:
@@ -61,6 +72,15 @@ class ReadableErrors:
         for owner in cls.__mro__:
             if owner.__module__.startswith("isomodels."):
                 _wrap_public_methods(owner)
+
+    # A type checker would take this to mean that every attribute exists.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if advice := for_attribute(type(self), name):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}. {advice}")
+            # This raises the original error again, which may have come from inside a property.
+            return object.__getattribute__(self, name)
 
 
 def _wrap_public_methods(owner: type) -> None:

@@ -16,6 +16,7 @@ PACKAGE = Path(im.__file__).parent
 SHARED = [
     "_types",
     "_messages",
+    "_instead",
     "_errors",
     "_options",
     "_warn",
