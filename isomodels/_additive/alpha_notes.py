@@ -6,7 +6,7 @@ import numpy as np
 
 from isomodels._inference.dispersion import LARGEST_ALPHA
 from isomodels._regression.fitted import Fitted
-from isomodels._warn import Category
+from isomodels._regression.troubles import Trouble
 
 _RUNS_OFF = (
     f"Alpha was still rising at {LARGEST_ALPHA:,.0f}. Either the model is far from the counts, or "
@@ -23,7 +23,7 @@ _POISSON = (
 _NO_PEAK = "Alpha has no standard error, because these counts say too little about it."
 
 
-def alpha_troubles(fitted: Fitted) -> list[tuple[str, Category]]:
+def alpha_troubles(fitted: Fitted) -> list[Trouble]:
     """Return the warning for an alpha that the data couldn't estimate."""
     dispersion = fitted.dispersion
     if dispersion is None or not dispersion.estimated:

@@ -10,14 +10,13 @@ from isomodels._additive.instruments.summary import with_instruments
 from isomodels._additive.prediction import Prediction
 from isomodels._additive.summary import summary_content
 from isomodels._bands.cutoffs import CALIBRATIONS
-from isomodels._curves.values import INTERPOLATIONS
 from isomodels._inference.wald import Test
 from isomodels._options import check_choice
 from isomodels._regression.hypotheses.empirical_likelihood import EmpiricalLikelihood
 from isomodels._results.base import Options
 from isomodels._results.layout import Content
 from isomodels._results.outcome import TestResult, titled
-from isomodels._results.prediction import OUT_OF_BOUNDS
+from isomodels._results.prediction import check_predict_options
 from isomodels._storage.archive import Record
 from isomodels._types import Floats
 
@@ -185,23 +184,16 @@ class IsoResults(InstrumentTests, StatsmodelsHabits):
         >>> res.predict({"w": [5, 35]}, interpolation="linear").round(6).tolist()
         [1.0, 4.25]
         """
-        check_choice("which", which, ("mean", "linear", "terms"))
-        check_choice("interpolation", interpolation, INTERPOLATIONS)
-        check_choice("out_of_bounds", out_of_bounds, OUT_OF_BOUNDS)
+        check_predict_options(which, ("mean", "linear", "terms"), interpolation, out_of_bounds)
         prediction = self._prediction(data, offset, exposure, need_offset=which != "terms")
         return prediction._predict(which, interpolation == "linear", out_of_bounds)
 
     def _prediction(
         self, data: Any, offset: Any, exposure: Any, need_offset: bool, weights: Any = None
     ) -> Prediction:
-        if data is not None:
-            rows = self._design.new_rows(
-                data, offset=offset, exposure=exposure, need_offset=need_offset
-            )
-        elif offset is None and exposure is None:
-            rows = self._design.own_rows
-        else:
-            raise ValueError("offset= and exposure= are for new rows. Pass data= too.")
+        rows = self._rows_to_predict(
+            data, need_offset=need_offset, offset=offset, exposure=exposure
+        )
         return Prediction(
             self._fitted, self._bands, self._curves, rows, own=data is None, weights=weights
         )

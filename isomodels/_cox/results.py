@@ -16,16 +16,14 @@ from isomodels._cox.proportional import proportional_hazards
 from isomodels._cox.statistics import CoxStatistics
 from isomodels._curves.curve import Curve
 from isomodels._curves.mean import MeanCurve
-from isomodels._curves.values import INTERPOLATIONS
 from isomodels._frames.table import Table
 from isomodels._inference.hypothesis import Outcome
 from isomodels._messages import listed
-from isomodels._options import check_choice
 from isomodels._regression.refit import OtherCovariances
 from isomodels._regression.results import RegressionResults
 from isomodels._regression.summary import convergence_facts, fit_facts, likelihood_facts
 from isomodels._results.layout import Content, count
-from isomodels._results.prediction import OUT_OF_BOUNDS
+from isomodels._results.prediction import check_predict_options
 from isomodels._storage.codec import Tree
 from isomodels._types import Floats, Ints
 from isomodels._warn import warn
@@ -139,9 +137,7 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
         >>> im.cox("time ~ iso(dose)", rows).fit().predict({"dose": [0, 2]}).round(2).tolist()
         [0.45, 2.56]
         """
-        check_choice("which", which, KINDS)
-        check_choice("interpolation", interpolation, INTERPOLATIONS)
-        check_choice("out_of_bounds", out_of_bounds, OUT_OF_BOUNDS)
+        check_predict_options(which, KINDS, interpolation, out_of_bounds)
         prediction = self.get_prediction(data, offset=offset)
         return prediction._predict(which, interpolation == "linear", out_of_bounds)
 
@@ -160,10 +156,7 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
         >>> im.cox("time ~ iso(dose)", rows).fit().get_prediction().summary_frame().shape
         (8, 3)
         """
-        if data is None and offset is not None:
-            raise ValueError("offset= is for new rows. Pass data too, or leave it out.")
-        design = self._design
-        rows = design.own_rows if data is None else design.new_rows(data, offset=offset)
+        rows = self._rows_to_predict(data, offset=offset)
         return CoxPrediction(self._fitted, self._bands, self._curves, rows, data is None)
 
     def _table(self, data: Any) -> Table:

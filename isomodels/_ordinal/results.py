@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from isomodels._curves.curve import Curve
-from isomodels._curves.values import INTERPOLATIONS
 from isomodels._design.slopes import warn_of_shared_variables
-from isomodels._options import check_choice, check_flag
+from isomodels._options import check_flag
 from isomodels._ordinal.cumulative import Exceedances, MeanLevel
 from isomodels._ordinal.fitted import OrdinalFitted
 from isomodels._ordinal.margins import level_margins
@@ -25,7 +24,7 @@ from isomodels._regression.summary import convergence_facts, fit_facts, likeliho
 from isomodels._remains import Remains
 from isomodels._results.layout import Content, number
 from isomodels._results.margins import Margins
-from isomodels._results.prediction import OUT_OF_BOUNDS
+from isomodels._results.prediction import check_predict_options
 from isomodels._storage.codec import Tree
 from isomodels._types import Floats
 
@@ -130,9 +129,7 @@ class OrdinalResults(OrdinalStatistics, RegressionResults, Comparisons, OtherCov
         >>> res.predict({"age": 40, "selfLR": [2, 6]}).idxmax(axis=1).tolist()
         [0, 6]
         """
-        check_choice("which", which, KINDS)
-        check_choice("interpolation", interpolation, INTERPOLATIONS)
-        check_choice("out_of_bounds", out_of_bounds, OUT_OF_BOUNDS)
+        check_predict_options(which, KINDS, interpolation, out_of_bounds)
         return self.get_prediction(data)._predict(which, interpolation == "linear", out_of_bounds)
 
     def get_prediction(self, data: Any = None) -> OrdinalPrediction:
@@ -150,7 +147,7 @@ class OrdinalResults(OrdinalStatistics, RegressionResults, Comparisons, OtherCov
         >>> res.get_prediction({"age": 40, "selfLR": [2, 6]}).summary_frame(which="mean").shape
         (2, 3)
         """
-        rows = self._design.own_rows if data is None else self._design.new_rows(data)
+        rows = self._rows_to_predict(data)
         return OrdinalPrediction(
             self._fitted, self._bands, self._curves, rows, data is None, self._exceedances
         )

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from isomodels._bands.bands import Bands
 from isomodels._curves.curve import Curve
 from isomodels._curves.mean import MeanCurve
+from isomodels._design import Rows
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.shrinkage import shrink_option
@@ -116,6 +117,14 @@ class RegressionResults(Results, TermTests, Effects, LikelihoodStatistics, Secon
     def _mean_curve(self, curve: Curve, at: Any) -> MeanCurve:
         fitted = self._fitted
         return MeanCurve.of(curve, self._design, at, fitted.coordinates.whiten, fitted.effects)
+
+    def _rows_to_predict(self, data: Any, *, need_offset: bool = True, **offsets: Any) -> Rows:
+        """Return new rows with their offset and exposure or, without `data`, the fitted rows."""
+        if data is not None:
+            return self._design.new_rows(data, need_offset=need_offset, **offsets)
+        if given := [name for name, value in offsets.items() if value is not None]:
+            raise ValueError(f"{given[0]}= is for new rows. Pass data= too, or leave it out.")
+        return self._design.own_rows
 
     def _simulated_test(self, term_index: int, null: str, resampling: dict[str, int]) -> Outcome:
         sample, errors = self._fitted.sample, self._fitted.estimate.errors

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._curves.values import INTERPOLATIONS
 from isomodels._inference.estimate import Estimate
-from isomodels._options import check_choice
 from isomodels._results.layout import Content, number
 from isomodels._results.margins import Margins
-from isomodels._results.prediction import OUT_OF_BOUNDS, in_place
+from isomodels._results.prediction import check_predict_options, in_place
 from isomodels._single_index.fitted import IndexFitted
 from isomodels._single_index.hypotheses import IndexTests
 from isomodels._single_index.inference.bootstrap import bootstrap_directions
@@ -168,9 +166,7 @@ class SingleIndexResults(IndexTests):
         >>> (chance > 0.5).tolist()
         [False, True]
         """
-        check_choice("which", which, ("mean", "linear"))
-        check_choice("interpolation", interpolation, INTERPOLATIONS)
-        check_choice("out_of_bounds", out_of_bounds, OUT_OF_BOUNDS)
+        check_predict_options(which, ("mean", "linear"), interpolation, out_of_bounds)
         fitted = self._fitted
         rows = fitted.rows(data)
         if which == "linear":
