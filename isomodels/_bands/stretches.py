@@ -264,7 +264,7 @@ class StretchFit:
         if not cutoff > 0:
             return height + cutoff
         first, last = self._block_around(node, node + 1)
-        information = self._information_before[last] - self._information_before[first]
+        information = float(self._information_before[last] - self._information_before[first])
         if not self._family.least_squares:
             information = max(information, 1.0)
         root = np.sqrt(cutoff)
