@@ -70,7 +70,7 @@ class Sample:
         sample = replace(
             self,
             y=self.y[rows],
-            x=self.x[rows],
+            x=self.x.T.take(rows, axis=1).T,
             weight=(self.weight / self.counts)[rows],
             offset=self.offset[rows],
             counts=np.ones(len(rows)),

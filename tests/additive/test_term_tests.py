@@ -6,6 +6,7 @@ from designs import simulated
 from numpy.testing import assert_array_equal
 
 import isomodels as im
+from isomodels._regression.hypotheses.term_pairs import Pair
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
@@ -101,3 +102,26 @@ def test_a_dask_cluster_gives_the_serial_numbers(on_dask):
     with on_dask():
         spread = numbers(-1)
     assert spread == numbers(1)
+
+
+@pytest.mark.parametrize("null", ["flat", "linear", "shape"])
+@pytest.mark.parametrize(
+    ("formula", "family"),
+    [
+        ("y ~ x1 + iso(w) + iso(v)", "gaussian"),
+        ("y ~ x1 + iso(w) + iso(v, increasing='auto')", "binomial"),
+        ("y ~ x1 + iso(w) + convex(v) | firm", "poisson"),
+    ],
+)
+def test_a_bound_decides_as_both_exact_fits_would(formula, family, null, monkeypatch):
+    reaches, checked = Pair.reaches, []
+
+    def compared(pair, value, *start):
+        exact = pair.statistic(*pair.fits())
+        checked.append([reaches(pair, exact + gap, *start) for gap in (-1e-5, 1e-5, 1e3)])
+        return exact >= value
+
+    monkeypatch.setattr(Pair, "reaches", compared)
+    res = im.isoreg(formula, simulated(family=family), family=family).fit()
+    res.test_term("iso(w)", null, n_boot=2)
+    assert checked == [[True, False, False]] * 2
