@@ -58,7 +58,7 @@ def evaluate(
     for part in formula.expressions:
         if counts is not None and (counted := _on_repeated_rows(part, first, second, counts)):
             values[part.text], lessons[part.text] = counted
-        elif part.column is None and first.transforms.state:
+        elif part.text in first.learners:
             values[part.text] = second.value(part)
     if unweighted := second.transforms.unweighted:
         warnings.append(

@@ -59,6 +59,8 @@ class Evaluator:
     fitted_floats: Mapping[str, Any] = field(default_factory=dict)
     # Warnings about operators that probably don't do what was meant, by kind.
     doubts: dict[str, str] = field(default_factory=dict)
+    # The texts of the expressions that have run a transform which learns from the rows.
+    learners: set[str] = field(default_factory=set)
 
     def value(self, expression: Expression) -> Value:
         """Return an expression's value on each row."""
@@ -223,11 +225,14 @@ class Evaluator:
             # Recorded too, since pandas turns some warnings back on while it reads a dtype.
             with warnings.catch_warnings(record=True), watch:
                 warnings.simplefilter("ignore")
-                return eval(program.code, scope), trace
+                result = eval(program.code, scope)
         except TooWideError as error:
             raise ValueError(f"{shorten(expression.text)} is too large: {error}") from None
         except Exception as error:  # the formula is the user's code, and may raise anything
             raise ValueError(self._failure(expression, error, names)) from error
+        if trace.learns:
+            self.learners.add(expression.text)
+        return result, trace
 
     def _failure(self, expression: Expression, error: Exception, names: Mapping[str, Any]) -> str:
         """Return the message for an expression that raised an error, with its likely causes."""
@@ -285,6 +290,7 @@ class Evaluator:
     def _transform(
         self, trace: Trace, function: Any, key: str, /, *args: Any, **options: Any
     ) -> Any:
+        trace.learns = True
         trace.blanks |= options.get("extrapolation") == "na"
         return self.transforms.run(function, key, self.n_rows, *args, **options)
 

@@ -24,6 +24,8 @@ class Parts:
 
 def split_parts(masked: str) -> Parts:
     """Return the parts of ``y ~ x | effects | p ~ z``, or of ``y ~ x + [p ~ z] | effects``."""
+    if "|" not in masked and "[" not in masked:
+        return Parts(masked)
     model, *others = split_outside_brackets(masked, "|")
     model, stages = _without_stages(model)
     if others and len(split_outside_brackets(model, "~")) < 2:

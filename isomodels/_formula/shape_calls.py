@@ -11,7 +11,7 @@ from isomodels._shapes import SHAPES
 
 def calls_a_shape(expression: Expression) -> bool:
     """Tell whether a shape term stands anywhere in an expression."""
-    return bool(_shape_nodes(expression.tree))
+    return expression.column is None and bool(_shape_nodes(expression.tree))
 
 
 def read_shape_call(product: Product) -> ShapeCall:

@@ -38,6 +38,8 @@ class Trace:
     invalid: bool = False
     # Whether a transform was asked to leave gaps, as by extrapolation="na".
     blanks: bool = False
+    # Whether a transform that learns from the rows has run.
+    learns: bool = False
 
     def record(self, key: str, value: Any) -> Any:
         """Note a step's value, and hand it on."""

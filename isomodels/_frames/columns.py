@@ -132,6 +132,8 @@ def recode(
 def _as_series(values: Any, name: str) -> Series:
     """Return any container of one column as a Series labelled from 0, with its dtype intact."""
     if isinstance(values, pd.Series):
+        if _counts_from_zero(values.index):
+            return values
         column = values.copy(deep=False)
         column.index = pd.RangeIndex(len(column))
         return column
@@ -158,6 +160,14 @@ def _as_series(values: Any, name: str) -> Series:
         column = column if array.dtype.kind == "f" else column.astype(object)
         return column.mask(np.ma.getmaskarray(values).ravel())
     return column
+
+
+def _counts_from_zero(index: Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step, index.name) == (
+        0,
+        1,
+        None,
+    )
 
 
 def _from_polars(values: Any) -> Series:

@@ -73,9 +73,10 @@ def _fields(line: str, separators: str) -> list[str]:
 
 def misread_text(column: Series, name: str) -> str | None:
     """Say so if a text column is mostly numbers or dates, and how to convert it."""
-    present = column.dropna()
-    rows = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(np.intp)
-    cells = [str(cell) for cell in present.take(rows).tolist()]
+    sample = _spread_over(column)
+    if sample.hasnans:
+        sample = _spread_over(column.dropna())
+    cells = [str(cell) for cell in sample.tolist()]
     dates = {cell for cell in set(cells) if _DATE.fullmatch(cell.strip(_INVISIBLE))}
     numbers = {cell for cell in set(cells) - dates if _NUMBER.fullmatch(cell.strip(_INVISIBLE))}
     if 2 * sum(cell in dates for cell in cells) > len(cells):
@@ -91,7 +92,7 @@ def misread_text(column: Series, name: str) -> str | None:
             f"{start}, such as {commas[0]!r}. Read the file with decimal=',' if that is a "
             "decimal comma, or with thousands=','."
         )
-    if odd := [cell for cell in present.unique() if not _is_float(str(cell))]:
+    if odd := [cell for cell in column.dropna().unique() if not _is_float(str(cell))]:
         return (
             f"{start}, but also has {listed(odd, 3)}. Correct those values, or make them "
             "missing with na_values= or pd.to_numeric(..., errors='coerce')."
@@ -100,6 +101,11 @@ def misread_text(column: Series, name: str) -> str | None:
         f"{start}, such as {min(numbers)!r}; a row of units or notes in the file can cause that. "
         "Convert it with pd.to_numeric."
     )
+
+
+def _spread_over(column: Series) -> Series:
+    """Return evenly spaced rows, or all the rows of a short column."""
+    return column.take(np.linspace(0, len(column) - 1, min(len(column), _SAMPLE)).astype(np.intp))
 
 
 def _is_float(text: str) -> bool:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from isomodels._design import Design
 from isomodels._inference.identification import AbsorbedError, absorbed_columns
 from isomodels._linalg.bases import Blocks
 from isomodels._linalg.gaps import GapFinder, Gaps
-from isomodels._linalg.ordering import distinct, position
+from isomodels._linalg.ordering import position
 from isomodels._linalg.within import Levels
 from isomodels._messages import listed, shorten
 from isomodels._regression.within import demeaned, within_coordinates
@@ -30,7 +31,7 @@ def _dummy_terms(design: Design, exog: Floats) -> Iterator[tuple[str, Blocks]]:
             continue
         mix = np.zeros(exog.shape[1])
         mix[columns] = np.random.default_rng(0).random(len(columns))
-        keys, codes = distinct((exog @ mix).round(12))
+        codes, keys = pd.factorize((exog @ mix).round(12), sort=True)
         if 3 <= len(keys) <= len(columns) + 1:
             yield product.name, Blocks(codes, len(keys))
 
@@ -46,6 +47,23 @@ def _step_gaps(finder: GapFinder, sample: Sample, problem: Problem) -> Iterator[
         for group in groups if cone.stepped else ():
             if (gaps := finder.gaps(term_index, points.columns[0], group)) is not None:
                 yield gaps
+
+
+def _overlap(dummies: Blocks, values: Numbers) -> bool:
+    """Tell whether the levels' ranges of a variable join up, so that some level spans each step."""
+    lows, highs = np.full(dummies.size, values.max()), np.full(dummies.size, values.min())
+    np.minimum.at(lows, dummies.labels, values)
+    np.maximum.at(highs, dummies.labels, values)
+    order = lows.argsort()
+    return bool((lows[order][1:] <= np.maximum.accumulate(highs[order])[:-1]).all())
+
+
+def _cannot_leave_gaps(dummies: Blocks, sample: Sample, problem: Problem) -> bool:
+    """Recognise the usual case, which needs no sort: dummies alone, whose levels overlap."""
+    stepped = [at for cone, at in zip(problem.cones, sample.points, strict=True) if cone.stepped]
+    return sample.levels is None and all(
+        at.group is None and _overlap(dummies, at.columns[0]) for at in stepped
+    )
 
 
 def _leaves_no_step(gaps: Gaps, sample: Sample) -> bool:
@@ -86,6 +104,8 @@ def find_gaps(design: Design, exog: Floats, sample: Sample, problem: Problem) ->
     known = {(gaps.term_index, gaps.stretches.size) for gaps in found}
     has_steps = any(cone.stepped for cone in problem.cones)
     for name, blocks in _dummy_terms(design, exog) if has_steps else ():
+        if _cannot_leave_gaps(blocks, sample, problem):
+            continue
         for gaps in _step_gaps(GapFinder(_beside(sample.levels, blocks)), sample, problem):
             # Dummies that leave a curve no step at all are refused, like any column of its shape.
             is_new = (gaps.term_index, gaps.stretches.size) not in known
