@@ -8,16 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from isomodels._families.base import Family
+from isomodels._families.base import FAR_PREDICTOR, Family
 from isomodels._inference.covariance import sandwich
 from isomodels._inference.influence import Influence
 from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats
 from isomodels._warn import warn
-
-# Stands in for an infinite predictor: the mean is then at the end of its range, to rounding.
-_FAR = 37.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Place:
     def _outcome(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the mean or its log, and the first two derivatives of that."""
         finite = np.isfinite(eta)
-        eta = np.where(finite, eta, np.copysign(_FAR, eta))
+        eta = np.where(finite, eta, np.copysign(FAR_PREDICTOR, eta))
         mean = self.family.mean(eta)
         slope, bend = self.family.mean_slopes(eta)
         if not self.in_logs:

@@ -13,9 +13,10 @@ import numpy as np
 from isomodels._design.source import Source
 from isomodels._formula import doubts
 from isomodels._formula.evaluation import Evaluator
+from isomodels._formula.frequencies import repeated_rows
 from isomodels._formula.other_rows import Lesson, study
 from isomodels._formula.syntax import Expression
-from isomodels._formula.transforms import Transforms, repeated_rows
+from isomodels._formula.transforms import Transforms
 from isomodels._formula.values import Value, complete_rows, differing_rows, or_none
 from isomodels._frames.columns import floats, kind_of
 from isomodels._messages import listed

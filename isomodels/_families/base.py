@@ -14,6 +14,9 @@ import numpy as np
 
 from isomodels._types import Floats, Mask
 
+# Stands in for an infinite predictor: the mean is then at the end of its range, to rounding.
+FAR_PREDICTOR = 37.0
+
 
 def bounded_exp(eta: Floats) -> Floats:
     """Return an exponential whose square is still finite and not zero."""

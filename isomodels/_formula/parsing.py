@@ -7,6 +7,7 @@ term then becomes a `Product` of expressions, and the shape terms are set apart 
 from __future__ import annotations
 
 import ast
+import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
@@ -247,6 +248,8 @@ def _unreadable(text: str, error: Exception) -> ValueError:
     reason = "".join(filter(str.isprintable, quoting.unmask(reason))).rstrip(".")
     if "(tip: Use `:`" in reason:
         reason = "to multiply or divide by a number, use I(), as in I(2 * x)"
+    elif re.search(r"[)\]]\.[A-Za-z_]", quoting.mask(text)):
+        reason = f"{shorten(reason, 60)}; a chain of calls needs I(), as in I(np.log(x).clip(0))"
     return ValueError(
         f"Cannot read the formula {_quoted(text)}: {shorten(reason, _QUOTED_LENGTH)}. A formula "
         "looks like 'y ~ x + iso(w)', with backticks around a name that has spaces or symbols."

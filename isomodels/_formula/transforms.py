@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isomodels._formula import integers, library, patsy_objects
+from isomodels._formula import frequencies, integers, library, patsy_objects
 from isomodels._frames.columns import is_scalar, take
 from isomodels._types import Floats, Ints, Mask
 
@@ -19,8 +19,6 @@ from isomodels._types import Floats, Ints, Mask
 MAX_CELLS = 500_000_000
 # Up to this many columns, a model with too few rows is left to the check that names the columns.
 FEW_COLUMNS = 100
-# The most rows that are written out to learn from frequency weights.
-MAX_REPEATED_ROWS = 5_000_000
 
 _SCALERS = {library.TRANSFORMS[name]: name for name in ("center", "scale", "standardize")}
 _BASES = [library.TRANSFORMS[name] for name in ("bs", "cr", "cc", "poly")]
@@ -29,13 +27,6 @@ _BASES = [library.TRANSFORMS[name] for name in ("bs", "cr", "cc", "poly")]
 def is_stateful(function: Any) -> bool:
     """Tell whether a function is a transform of formulaic's or of patsy's that learns."""
     return library.is_stateful(function) or patsy_objects.is_stateful(function)
-
-
-def repeated_rows(counts: Floats) -> Ints | None:
-    """Return each row as often as it counts; None if the counts aren't whole, or are too many."""
-    if counts.sum() > max(MAX_REPEATED_ROWS, 2 * len(counts)) or (counts % 1).any():
-        return None
-    return np.repeat(np.arange(len(counts)), counts.astype(np.intp))
 
 
 @dataclass
@@ -116,62 +107,21 @@ class Transforms:
             given = _arguments(function, args, options)
             values = np.asarray(args[0], dtype=float)[rows]
             if function in _SCALERS:
-                state.update(_weighted_scaling(values, counts, _SCALERS[function], given))
+                state.update(frequencies.scaling(values, counts, _SCALERS[function], given))
             else:
-                state.update(_weighted_polynomials(values, counts, given["degree"]))
+                state.update(frequencies.polynomials(values, counts, given["degree"]))
             return
         if function is library.TRANSFORMS["bs"]:
             run_on(rows)
-            if _arguments(function, args, options)["df"]:
+            if (given := _arguments(function, args, options))["df"]:
                 values = np.asarray(args[0], dtype=float)[rows]
-                degree = _arguments(function, args, options)["degree"]
-                library.move_inner_knots(state, degree, partial(_quantiles, values, counts))
+                quantiles = partial(frequencies.quantiles, values, counts)
+                library.move_inner_knots(state, given["degree"], quantiles)
             return
-        repeated = repeated_rows(counts)
+        repeated = frequencies.repeated_rows(counts)
         if repeated is None:
             self.unweighted.append(key)
         run_on(rows if repeated is None else rows[repeated])
-
-
-def _weighted_scaling(
-    values: Floats, counts: Floats, name: str, given: dict[str, Any]
-) -> dict[str, Any]:
-    center, ddof = given.get("center", True), given.get("ddof", 1)
-    scale = name != "center" and given.get("scale", given.get("rescale"))
-    if isinstance(center, bool):
-        center = np.average(values, axis=0, weights=counts) if center else None
-    if scale is True:
-        squares = counts @ (values if center is None else values - center) ** 2
-        # Weights that sum to one or less are shares, and count no degrees of freedom.
-        scale = np.sqrt(squares / (counts.sum() - ddof if counts.sum() > ddof else counts.sum()))
-    return library.scale_state(center, None if scale is False else scale, ddof)
-
-
-def _weighted_polynomials(values: Floats, counts: Floats, degree: int) -> dict[str, Any]:
-    """Return the three-term recurrence of the polynomials that are orthogonal under the counts."""
-    shifts, norms = [], [counts.sum()]
-    previous, current = np.zeros(len(values)), np.ones(len(values))
-    for order in range(degree):
-        shifts.append(counts @ (values * current**2) / norms[-1])
-        ratio = norms[-1] / norms[-2] if order else 0.0
-        previous, current = current, (values - shifts[-1]) * current - ratio * previous
-        norms.append(counts @ current**2)
-    return library.poly_state(shifts, norms)
-
-
-def _quantiles(values: Floats, counts: Floats, shares: Floats, low: float, high: float) -> Floats:
-    """Return NumPy's quantiles of the repeated values within two bounds, without repeating them."""
-    inside = np.flatnonzero((values >= low) & (values <= high))
-    order = inside[np.argsort(values[inside])]
-    counts = counts[order]
-    # Fractions are scaled so that the lightest row counts once.
-    ends = np.cumsum(counts / min(counts.min(), 1.0))
-    ranks = shares * (ends[-1] - 1)
-    below, above = (
-        values[order][np.searchsorted(ends, rank, side="right").clip(max=len(order) - 1)]
-        for rank in (np.floor(ranks), np.ceil(ranks))
-    )
-    return np.asarray(below + (above - below) * (ranks % 1))
 
 
 @lru_cache(maxsize=32)

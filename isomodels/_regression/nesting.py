@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from isomodels._design import Design
+from isomodels._families.base import FAR_PREDICTOR
 from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted
 from isomodels._types import Floats, Mask
 
 _OTHER_LIKELIHOOD = "The two models must have the same family, link and weights."
-# Stands in for an infinite predictor: the mean is then at the end of its range, to rounding.
-_FAR = 37.0
 
 
 def check_same_curves(design: Design, other: Design | None) -> None:
@@ -77,7 +76,7 @@ def statsmodels_deviance(fitted: Fitted, restricted: Any) -> float:
         )
     with np.errstate(all="ignore"):
         eta = family.link(np.asarray(restricted.predict(), dtype=float)[fitted.live])
-        eta = np.nan_to_num(eta, nan=np.nan, posinf=_FAR, neginf=-_FAR)
+        eta = np.nan_to_num(eta, nan=np.nan, posinf=FAR_PREDICTOR, neginf=-FAR_PREDICTOR)
         deviance = float(sample.weight @ family.deviance(sample.y, eta))
         # A mean that is almost at an end of its range has lost the digits of its predictor.
         inside = family.information(eta) > 1e-6
@@ -85,7 +84,7 @@ def statsmodels_deviance(fitted: Fitted, restricted: Any) -> float:
     if stated is None:
         # Logit, Probit and Poisson state only a log-likelihood.
         stated = 2 * (fitted.estimate.log_likelihood_at(0.0, 1.0) - restricted.llf)
-    if not np.isclose(deviance, stated, rtol=1e-7, atol=1e-9):
+    if not np.isclose(deviance, stated, rtol=1e-6, atol=0):
         raise ValueError(_OTHER_LIKELIHOOD)
     if not _is_linear_part(fitted, eta, inside):
         raise ValueError(

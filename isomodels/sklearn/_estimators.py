@@ -96,6 +96,8 @@ class _IsoEstimator(BaseEstimator):  # type: ignore[misc]
         check_choice("smooth", smooth, (True, False, "auto"))
         X, y, weight = _pooled_if_wide(X, y, weight)
         names, live = self._names(), weight > 0
+        if len(set(names)) < len(names):
+            raise ValueError("X needs unique column names. Rename or drop those that repeat.")
         seen = X if live.all() else X[live]
         named = hasattr(self, "feature_names_in_")
         directions = read_constraints(self.monotonic_cst, seen, names, named=named)

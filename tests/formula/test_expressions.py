@@ -229,3 +229,10 @@ def test_a_saved_formula_that_only_its_fault_could_fit_still_opens(small):
     with pytest.warns(SpecificationWarning, match="misread its formula"):
         design, _ = design_from_record(*saved_as_released("exp10(x * 200.0)", small), NAMES)
     assert_allclose(design.new_rows(small).exog[:, 1], (small.x * 200.0) ** 10)
+
+
+def test_a_chain_of_calls_is_told_to_stand_inside_i():
+    data = {"y": [1, 3, 2, 6], "x": [0.5, 2, 3, 4]}
+    with pytest.raises(ValueError, match=r"chain of calls needs I\(\)"):
+        im.isoreg("y ~ np.log(x).clip(0)", data)
+    assert im.isoreg("y ~ I(np.log(x).clip(0))", data).exog[0, 1] == 0

@@ -135,3 +135,8 @@ def test_held_out_probabilities_are_never_certain():
     features = MROZ[["exper", "nwifeinc", "kidslt6"]]
     scores = cross_val_score(IsoClassifier(), features, MROZ.inlf, scoring="neg_log_loss")
     assert scores.mean() > np.log(0.5)
+
+
+def test_features_of_one_name_are_refused():
+    with pytest.raises(ValueError, match="unique column names"):
+        IsoRegressor().fit(X.set_axis(["a", "a", "b"], axis=1), Y)
