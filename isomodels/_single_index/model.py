@@ -207,7 +207,7 @@ class SingleIndexModel(Model):
             too small.
         cov_kwds : dict, optional
             ``{"groups": ...}`` names clusters, by a column name or a label for each row. Every
-            test and interval then allows for them.
+            test and interval then allows for them, or is refused.
         n_boot, seed, n_jobs : int
             The bootstrap's resamples, seed and workers. `n_jobs` doesn't change the answer.
 

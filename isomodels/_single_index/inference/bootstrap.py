@@ -1,4 +1,4 @@
-"""The pairs bootstrap, which fits the direction again to each resample of rows or clusters."""
+"""The bootstrap, which fits the direction again to each resample of rows or of clusters."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isomodels._inference.errors.clustered import count_clusters
 from isomodels._inference.resample import ReplicateFailed, replicate
 from isomodels._linalg.whitening import CollinearError
 from isomodels._single_index.inference.margins import average_gradient
@@ -29,6 +30,16 @@ def canonical_order(sample: Sample, link: Link) -> Ints:
 def draw_counts(rng: np.random.Generator, size: int) -> Ints:
     """Return how often each of `size` things occurs in one resample."""
     return np.bincount(rng.integers(size, size=size), minlength=size)
+
+
+def draw_half(rng: np.random.Generator, size: int) -> Ints:
+    """Return 1 for a random half of `size` things, and 0 for the rest.
+
+    The mean of a half varies about the whole mean just as that varies about the truth, however few
+    the things are. Drawing with replacement understates that variance when they are few. An odd
+    one goes to either half with equal chance, which adds a share of 2 / (size^2 - 1).
+    """
+    return (rng.permutation(size) < (size + rng.integers(2)) // 2).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -71,7 +82,7 @@ def _refit(job: _Job, rng: np.random.Generator) -> Floats:
     if job.clusters is None:
         counts = draw_counts(rng, len(sample.y))
     else:
-        counts = draw_counts(rng, int(job.clusters.max()) + 1)[job.clusters]
+        counts = draw_half(rng, count_clusters(job.clusters))[job.clusters]
     drawn = counts.nonzero()[0]
     y, weight = sample.y[drawn], (sample.weight * counts)[drawn]
     if len(drawn) <= sample.x.shape[1] or y.min() == y.max():

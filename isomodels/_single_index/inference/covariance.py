@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isomodels._inference.errors.clustered import cluster_sums
+from isomodels._single_index.inference.jackknife import without_each_cluster
 from isomodels._single_index.inference.scores import df_resid, exact_resid, orthogonal
 from isomodels._single_index.solver.estimator import Estimator, slope_weights
 from isomodels._single_index.solver.link import Link, centre_within, columns_along
@@ -58,21 +58,23 @@ def sandwich(problem: IndexProblem, link: Link, estimator: Estimator) -> Floats:
     The columns are centred within the link's blocks in the Jacobian as well as in the score. Where
     the link is steep its blocks are single rows, which say nothing about the direction. A Jacobian
     from smoothed columns would count those rows as the most telling of all.
+
+    Under clusters it is the jackknife's: the sum of the squared moves from leaving out each one.
     """
     tangent = complement(link.direction)
     columns = columns_along(problem.sample, link, tangent)
     within_blocks = centre_within(columns, link.weights, link.edges)
     slope = slope_weights(link)
-    weights = link.weights * slope if estimator.efficient else link.weights
     instruments = orthogonal(link, columns) if estimator.debias else within_blocks
-    instruments = instruments * weights[:, None]
+    if estimator.efficient:
+        instruments = instruments * slope[:, None]
+    gradients = within_blocks * slope[:, None]
 
-    jacobian = (instruments.T * slope) @ within_blocks
-    influence = tangent @ np.linalg.solve(jacobian, instruments.T * exact_resid(link))
-    correction = len(link.index) / df_resid(link, tangent.shape[1])
-    if problem.clusters is not None:
-        influence = cluster_sums(influence.T, problem.clusters[link.order]).T
-        n_clusters = influence.shape[1]
-        correction *= n_clusters / (n_clusters - 1)
-    cov: Floats = influence @ influence.T * correction
-    return cov
+    if problem.clusters is None:
+        weighted = instruments.T * link.weights
+        influence = tangent @ np.linalg.solve(weighted @ gradients, weighted * exact_resid(link))
+        correction = len(link.index) / df_resid(link, tangent.shape[1])
+        return np.asarray(influence @ influence.T * correction)
+    scores, jacobians = without_each_cluster(link, problem.clusters, instruments, gradients)
+    moves = tangent @ np.linalg.solve(jacobians, scores[:, :, None])[:, :, 0].T
+    return np.asarray(moves @ moves.T)

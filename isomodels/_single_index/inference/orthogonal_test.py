@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from isomodels._inference.el_dual import el_statistic
-from isomodels._inference.errors.clustered import cluster_sums
+from isomodels._inference.errors.clustered import cluster_sums, count_clusters
 from isomodels._inference.hypothesis import Outcome, tail_chance, two_sided
 from isomodels._inference.invert import crossing
 from isomodels._single_index.inference.covariance import Contrasts, sandwich
+from isomodels._single_index.inference.jackknife import pseudo_scores
 from isomodels._single_index.inference.scores import (
     backward_scores,
     df_resid,
     orthogonal,
+    real_combinations,
     row_scores,
 )
 from isomodels._single_index.solver.estimator import Estimator, slope_weights
@@ -51,17 +53,19 @@ def orthogonal_test(
         tested = tested - free @ coef
     wanted_move = tested_moves @ ((link.weights * link.resid) @ tested)
 
-    scores = row_scores(link, tested)
+    tested, clusters = real_combinations(link, tested), problem.clusters
+    if clusters is None:
+        scores, df = row_scores(link, tested), df_resid(link, free_moves.shape[1])
+    else:
+        scores, df = pseudo_scores(link, clusters, tested, free), count_clusters(clusters) - 1
     if (backward := backward_scores(problem.sample, link)) is not None:
+        if clusters is not None:
+            backward = cluster_sums(backward, clusters[link.order])
         scores = np.column_stack((scores, backward))
         n_tested += 1
-    df = df_resid(link, free_moves.shape[1])
-    if problem.clusters is not None:
-        scores = cluster_sums(scores, problem.clusters[link.order])
-        df = len(scores) - 1
-        if n_tested > df:
-            warn(too_few_clusters(n_tested, len(scores)), "EstimationWarning")
-            return Outcome(math.nan, math.nan, n_tested), wanted_move
+    if clusters is not None and n_tested > df:
+        warn(too_few_clusters(n_tested, len(scores)), "EstimationWarning")
+        return Outcome(math.nan, math.nan, n_tested), wanted_move
     statistic = el_statistic(scores)
     # A perfect fit has no degrees of freedom, but is no evidence against the hypothesis.
     if calibration == "chi2" or statistic == 0:

@@ -18,7 +18,7 @@ from isomodels._inference.el_dual import el_statistic
 from isomodels._inference.hypothesis import Outcome
 from isomodels._inference.resample import replicate
 from isomodels._single_index.inference.bootstrap import canonical_order, draw_counts
-from isomodels._single_index.inference.scores import backward_scores, exact_resid, row_scores
+from isomodels._single_index.inference.scores import backward_scores, real_combinations, row_scores
 from isomodels._single_index.solver.estimator import without_spline
 from isomodels._single_index.solver.link import Link, columns_along, isotonic_fit
 from isomodels._single_index.solver.problem import complement
@@ -40,7 +40,7 @@ def raw_test(sample: Sample, calibration: str | None, draws: Floats | None, link
 def raw_statistic(sample: Sample, link: Link) -> float:
     """Return -2 log R for the direction of `link`."""
     columns = columns_along(sample, link, complement(link.direction))
-    scores = row_scores(link, columns)
+    scores = row_scores(link, real_combinations(link, columns))
     if (backward := backward_scores(sample, link)) is not None:
         scores = np.column_stack((scores, backward))
     return el_statistic(scores)
@@ -49,9 +49,8 @@ def raw_statistic(sample: Sample, link: Link) -> float:
 def limit_weights(sample: Sample, link: Link) -> Floats:
     """Estimate the eigenvalues of inverse(V) Sigma."""
     columns = columns_along(sample, link, complement(link.direction))
-    weighted_resid = (link.weights * exact_resid(link))[:, None]
-    centred_scores = without_spline(link, columns) * weighted_resid
-    standardised = centred_scores @ _inverse_root(columns * weighted_resid)
+    centred_scores = row_scores(link, without_spline(link, columns))
+    standardised = centred_scores @ _inverse_root(row_scores(link, columns))
     return np.asarray(np.linalg.eigvalsh(standardised.T @ standardised), dtype=np.float64)
 
 
@@ -136,15 +135,14 @@ def bootstrap_statistics(
 ) -> Floats:
     """Return draws of the paper's (10), for the link at the score estimate of the direction."""
     columns = columns_along(sample, link, complement(link.direction))
-    weighted_resid = link.weights * exact_resid(link)
-    columns = columns @ _inverse_root(columns * weighted_resid[:, None])
+    columns = columns @ _inverse_root(row_scores(link, columns))
     job = _Job(
         columns,
         sample.y[link.order],
         link.weights,
         position=np.argsort(canonical_order(sample, link))[link.order],
         tie_group=np.unique(link.index, return_inverse=True)[1],
-        score=weighted_resid @ columns,
+        score=row_scores(link, columns).sum(axis=0),
     )
     label = "Bootstrap of the likelihood ratio"
     return replicate(_draw, job, n_boot=n_boot, seed=seed, n_jobs=n_jobs, label=label).values[:, 0]

@@ -30,16 +30,16 @@ def df_resid(link: Link, n_free: int) -> int:
 
 
 def row_scores(link: Link, columns: Floats) -> Floats:
-    """Multiply whitened columns by the weighted residuals, to give each row's score.
+    """Multiply some columns by the weighted residuals, to give each row's score."""
+    return columns * (link.weights * exact_resid(link))[:, None]
 
-    Any combination of the scores that is only rounding error is left out.
-    """
-    weighted_resid = link.weights * exact_resid(link)
-    scores = columns * weighted_resid[:, None]
+
+def real_combinations(link: Link, columns: Floats) -> Floats:
+    """Return those combinations of whitened columns whose scores are more than rounding error."""
+    scores, weighted_resid = row_scores(link, columns), link.weights * exact_resid(link)
     variances, axes = np.linalg.eigh(scores.T @ scores)
     is_real = variances > 1e-14 * float(weighted_resid @ weighted_resid)
-    kept: Floats = scores @ axes[:, is_real]
-    return kept
+    return np.asarray(columns @ axes[:, is_real])
 
 
 def backward_scores(sample: Sample, link: Link) -> Floats | None:
