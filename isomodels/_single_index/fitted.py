@@ -16,6 +16,7 @@ from isomodels._single_index.inference.identification import (
     separating_columns,
     unresisted_columns,
 )
+from isomodels._single_index.inference.outliers import has_far_outlier, wald_and_el_disagree
 from isomodels._single_index.inference.scores import df_resid
 from isomodels._single_index.predictor import SUM_ROUNDING, IndexPredictor
 from isomodels._single_index.solver.estimator import Estimator
@@ -114,6 +115,17 @@ class IndexFitted:
     def one_cluster_columns(self) -> Ints:
         """The columns whose error the clusters can't measure."""
         return one_cluster_columns(self.data.problem)
+
+    @cached_property
+    def outlying_columns(self) -> Ints:
+        """The continuous columns that have far outliers, if the tests show signs of harm."""
+        data, problem = self.data, self.data.problem
+        columns = data.design.exog.T
+        far = [has_far_outlier(column[data.live], problem.sample.weight) for column in columns]
+        found = np.setdiff1d(np.flatnonzero(far), data.discrete_columns)
+        if found.size and self.determined and wald_and_el_disagree(problem, self.score_link):
+            return found
+        return found[:0]
 
     @cached_property
     def link(self) -> Link:

@@ -28,11 +28,13 @@ def not_pinned_down(fitted: IndexFitted) -> str:
     """Say which columns leave the direction loose, and what can still be done."""
     names = fitted.data.design.quoted(fitted.parting_columns)
     if fitted.strong_columns:
+        one = len(fitted.strong_columns) == 1
+        splits, its = ("splits", "its coefficient") if one else ("split", "their coefficients")
         return (
-            f"The direction is not pinned down: {names} splits the rows into groups whose indices "
-            "hardly overlap, so its coefficient could be far larger. The ratios of the other "
+            f"The direction is not pinned down: {names} {splits} the rows into groups whose "
+            f"indices hardly overlap, so {its} could be far larger. The ratios of the other "
             "coefficients are still valid. Use summary(method='el') for tests of zero, and "
-            "get_margeff() for their effects."
+            "get_margeff() for the other columns' effects."
         )
     return (
         f"The direction is not pinned down: a combination of {names} is nearly a function of the "
@@ -91,6 +93,14 @@ def troubles(fitted: IndexFitted) -> Iterator[tuple[str, Category]]:
     elif (df := fitted.data.problem.cluster_df) and df + 1 < _FEW_CLUSTERS:
         message = (
             f"With only {df + 1} clusters, tests reject too often. Give finer groups if you can."
+        )
+        yield message, _ESTIMATION
+    if fitted.outlying_columns.size:
+        names = fitted.data.design.quoted(fitted.outlying_columns)
+        message = (
+            "The standard errors and p-values can't be trusted: a few rows lie far out in "
+            f"{names}, and the Wald and empirical-likelihood tests disagree. Take logarithms, or "
+            "leave those rows out."
         )
         yield message, _ESTIMATION
     if not fitted.converged:

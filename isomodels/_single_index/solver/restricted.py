@@ -45,7 +45,7 @@ def fit_restricted(
     """
     restricts_all = len(rows) == len(unrestricted)
     if not target.any():
-        return None if restricts_all else _fit_in_subspace(problem, rows, unrestricted)
+        return None if restricts_all else fit_in_subspace(problem, rows, unrestricted)
 
     # The restrictions cut the unit sphere in a smaller sphere, in two points, in one or in none.
     centre = nearest_point(rows, target)
@@ -78,7 +78,7 @@ def _best_of(sample: Sample, directions: list[Floats]) -> RestrictedFit:
     return RestrictedFit(best, True, np.empty((len(best.direction), 0)))
 
 
-def _fit_in_subspace(problem: IndexProblem, rows: Floats, unrestricted: Floats) -> RestrictedFit:
+def fit_in_subspace(problem: IndexProblem, rows: Floats, unrestricted: Floats) -> RestrictedFit:
     """Fit the smaller index model that restrictions to zero leave, whatever the columns' units."""
     sample, axes = problem.sample, _null_space(rows @ problem.to_coefficients)
     if axes.shape[1] == 1:
