@@ -99,10 +99,22 @@ class HatMatrix:
         gram[:n_dense, :n_dense] = cross(self.x, weight, self.x)
         for term, block in enumerate(self.slices):
             weighted = [weight * entries for entries in self._entries[term]]
-            for other, other_block in enumerate(self.slices[: term + 1]):
+            self._fill_own_products(term, weighted, gram[block, block])
+            for other, other_block in enumerate(self.slices[:term]):
                 table = self._table(term, weighted, other)
                 gram[block, other_block], gram[other_block, block] = table, table.T
         return gram
+
+    def _fill_own_products(self, term: int, weighted: list[Floats], out: Floats) -> None:
+        """Fill in the products of one set of hats with itself, which are tridiagonal."""
+        rows, (left, right) = self.hats[term], self._entries[term]
+        lefts, both, rights = (
+            np.bincount(rows.left, products, rows.size)
+            for products in (weighted[0] * left, weighted[0] * right, weighted[1] * right)
+        )
+        np.fill_diagonal(out, lefts + np.append(0.0, rights[:-1]))
+        np.fill_diagonal(out[1:], both[:-1])
+        np.fill_diagonal(out[:, 1:], both[:-1])
 
     def _table(self, term: int, weighted: list[Floats], other: int) -> Floats:
         """Return the products of one set of hats, given its weighted entries, with another."""

@@ -273,12 +273,25 @@ class Within(Coupling):
             added *= (self.rank - own.sum()) / (added.sum() or 1.0)
             return np.minimum(own + added, 1.0)
         inverse = self._schur.solve(np.eye(len(self._rest)))
+        if isinstance(self._shares, np.ndarray):
+            return own + self.weight * self._added_by_look_up(self._shares, inverse)
         dummies = sparse.hstack([as_sparse(levels.sets[index]) for index in self._others], "csr")
         shares, added = sparse.csr_array(self._shares), np.empty(len(own))
         for rows in row_chunks(len(own), len(inverse)):
             centred = dummies[rows] - shares[labels[rows]]
             added[rows] = np.ravel(centred.multiply(centred @ inverse).sum(axis=1))
         return own + self.weight * added
+
+    def _added_by_look_up(self, shares: Floats, inverse: Floats) -> Floats:
+        """Return the form in `inverse` of each row's other dummies, less its level's `shares`."""
+        sets, pulled = self.levels.sets, shares @ inverse
+        starts = accumulate((sets[index].size for index in self._others), initial=0)
+        columns = [sets[k].labels + start for k, start in zip(self._others, starts, strict=False)]
+        labels = sets[self.levels.largest].labels
+        added: Floats = np.einsum("ij,ij->i", pulled, shares).take(labels)
+        for column in columns:
+            added += sum(inverse[column, other] for other in columns) - 2 * pulled[labels, column]
+        return added.clip(0)
 
 
 def _diagonal(entries: Floats) -> Table:

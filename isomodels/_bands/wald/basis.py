@@ -120,7 +120,8 @@ class FixedBasis:
         surfaces = [as_sparse(basis).toarray() for basis in self._surfaces()]
         x = np.hstack([problem.x, *surfaces]) if surfaces else problem.x
         kind = BasisProblem if problem.levels is None else AbsorbingBasisProblem
-        return kind(problem, HatMatrix(x, self._rows()), self.estimate.optimum.row_scores)
+        scores = self.estimate.optimum.row_scores
+        return kind(problem, HatMatrix(x, self._rows()), scores.scale, scores.rounding)
 
     def _surfaces(self) -> list[Basis]:
         problem = self.estimate.optimum.fit.problem

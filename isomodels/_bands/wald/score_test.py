@@ -111,7 +111,10 @@ def score_test(basis: FixedBasis, term_index: int) -> Outcome:
     )
     if basis.estimate.instrumented:
         flat, start = holding_endogenous(basis.reduced_form, flat, start)
-    null = basis.problem.fit_within(flat, start)
+    # The constant already gives a single flat curve its level.
+    is_unused = len(hats.runs) == 1 and basis.problem.problem.constant
+    unused = list(basis.hats).index(term_index) if is_unused else None
+    null = basis.problem.fit_within(flat, start, unused)
     scores = null.scores
     if errors.has_no_variance(scores):
         return Outcome(np.nan, np.nan)

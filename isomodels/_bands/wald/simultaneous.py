@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from isomodels._bands.support import Support
+from isomodels._bands.wald.inverse import times
 from isomodels._types import Floats, Points
 
 
@@ -18,7 +19,7 @@ def alpha_for_each(alpha: float, path: Floats, cov: Floats) -> float:
     """
     from scipy.optimize import brentq
 
-    pulled = path @ cov
+    pulled = times(path, cov)
     variances = np.einsum("ij,ij->i", pulled, path)
     varies = variances > 1e-12 * variances.max(initial=0)
     if np.count_nonzero(varies) < 2:

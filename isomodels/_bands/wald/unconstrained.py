@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg
 
+from isomodels._bands.wald.inverse import Inverse, generalised_inverse
 from isomodels._inference.scores import Scores
 from isomodels._linalg.bases import ratio
-from isomodels._linalg.cholesky import unit_diagonal
 from isomodels._linalg.hat_matrix import HatMatrix
 from isomodels._solver.loss import Derivatives
 from isomodels._solver.problem import Problem
@@ -39,6 +39,8 @@ class Unconstrained:
     # The information's inverse over the directions that were fitted and that the data determine.
     # With no level, it is that of the fit whose predictor has a fixed mean.
     inverse: Floats
+    # Multiplies a symmetric matrix by that inverse, on both sides.
+    sandwich: Callable[[Floats], Floats]
     scores: Scores
     converged: bool
     has_level: bool
@@ -53,32 +55,29 @@ class Information:
     squares: Floats
     inverse: Floats
     rank: int
+    sandwich: Callable[[Floats], Floats]
 
 
-def generalised_inverse(gram: Floats) -> tuple[Floats, int]:
-    """Invert cross-products over as many columns as are independent, and say how many those are."""
-    inverse, scaled = np.zeros(gram.shape), gram.copy()
-    if not gram.diagonal().any():
-        return inverse, 0
-    lengths = unit_diagonal(scaled)
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=1e-10)
-    kept = pivots[:rank].astype(np.intp) - 1
-    upper = np.triu(linalg.lapack.dpotri(factor[:rank, :rank])[0])
-    inverse[np.ix_(kept, kept)] = upper + np.triu(upper, 1).T
-    return inverse / np.outer(lengths, lengths), int(rank)
+@dataclass(frozen=True)
+class _Point:
+    """Some coefficients with their predictor, its deviance, and the loss's extra parameters."""
+
+    coef: Floats
+    eta: Floats
+    deviance: float
+    extra: Floats
 
 
 class BasisProblem:
     """The loss of a model, over the coefficients of a `HatMatrix`.
 
-    The shape fit's scores say how large a gain in deviance matters, and how large rounding is.
+    `scale` and `rounding` are those of the shape fit's `Scores`. They say what is negligible.
     """
 
-    def __init__(self, problem: Problem, matrix: HatMatrix, shape_scores: Scores) -> None:
+    def __init__(self, problem: Problem, matrix: HatMatrix, scale: float, rounding: float) -> None:
         self.problem, self.matrix = problem, matrix
-        self.scale = shape_scores.scale if shape_scores.scale > 0 else 1.0
-        self._rounding = shape_scores.rounding
-        self._can_run_off = problem.loss.open_sides(problem) is not None
+        self.scale = scale if scale > 0 else 1.0
+        self._rounding, self._open_sides = rounding, problem.loss.open_sides(problem)
 
     @property
     def _has_level(self) -> bool:
@@ -102,31 +101,49 @@ class BasisProblem:
 
         `separated` says that it is known not to be finite.
         """
-        start = self._safe_start(start)
+        if self.problem.family.least_squares:
+            return self._least_squares(start, None)
+        point = self._safe_start(start)
         if not separated:
-            fitted = self._maximise(start, None, _EXACT)
-            if fitted.converged or not self._can_run_off:
-                return fitted
-        return self._firth(start)
+            reached, found, converged = self._climb(point, None, _EXACT)
+            if converged or self._open_sides is None:
+                return self._finish(reached, found, None, converged=converged)
+        return self._firth(point)
 
-    def fit_within(self, subspace: Floats, start: Floats) -> Unconstrained:
-        """Fit combinations of the columns of `subspace`, closely enough for a score test."""
-        return self._maximise(self._safe_start(start), subspace, _ROUGH)
+    def fit_within(self, subspace: Floats, start: Floats, unused: int | None) -> Unconstrained:
+        """Fit combinations of the columns of `subspace`, closely enough for a score test.
+
+        If the subspace is simply all the columns but one set of hats, `unused` gives that set's
+        number, and the search saves the work on it.
+        """
+        if self.problem.family.least_squares:
+            return self._least_squares(start, subspace)
+        if unused is None:
+            point, found, converged = self._climb(self._safe_start(start), subspace, _ROUGH)
+            return self._finish(point, found, subspace, converged=converged)
+        matrix, coef = self.matrix, np.zeros(len(start))
+        kept = np.delete(np.arange(len(start)), matrix.slices[unused])
+        fewer = HatMatrix(matrix.x, [*matrix.hats[:unused], *matrix.hats[unused + 1 :]])
+        smaller = type(self)(self.problem, fewer, self.scale, self._rounding)
+        point, _, converged = smaller._climb(smaller._safe_start(start[kept]), None, _ROUGH)
+        coef[kept] = point.coef
+        return self._finish(replace(point, coef=coef), None, subspace, converged=converged)
 
     def _predictor(self, coef: Floats) -> Floats:
         return self.matrix.apply(coef) + self.problem.offset
 
-    def _safe_start(self, warm: Floats) -> Floats:
+    def _evaluated(self, coef: Floats, eta: Floats, near: Floats | None = None) -> _Point:
+        return _Point(coef, eta, *self.problem.loss.evaluate(self.problem, eta, near))
+
+    def _safe_start(self, warm: Floats) -> _Point:
         """Return the warm start, unless a constant fits better or it is far out."""
-        problem = self.problem
-        if problem.family.least_squares:
-            return warm
-        cold = np.zeros(len(warm))
+        problem, cold = self.problem, np.zeros(len(warm))
         if problem.constant:
             cold[0] = problem.loss.starting_level(problem)
-        warm_eta, cold_eta = self._predictor(warm), self._predictor(cold)
-        is_near = np.abs(warm_eta - cold_eta).max() < 20
-        return warm if is_near and problem.deviance(warm_eta) < problem.deviance(cold_eta) else cold
+        flat, eta = self._evaluated(cold, self._predictor(cold)), self._predictor(warm)
+        if not np.abs(eta - flat.eta).max() < 20:
+            return flat
+        return min(flat, self._evaluated(warm, eta), key=lambda point: point.deviance)
 
     def _information(
         self, rows: Derivatives, subspace: Floats | None, *, rough: bool = False
@@ -144,62 +161,84 @@ class BasisProblem:
             before = squares if subspace is None else squares @ subspace**2
             absorbed = within.diagonal() <= _ABSORBED * before
             within[absorbed] = within[:, absorbed] = 0
-        inverse, rank = generalised_inverse(within)
+        is_plain = subspace is None and rows.coupling is None and self._has_level
+        widest = max(self.matrix.slices, key=lambda hats: hats.stop - hats.start, default=None)
+        inverse = generalised_inverse(within, widest if is_plain else None)
         if subspace is not None:
-            inverse = subspace @ inverse @ subspace.T
+            inverse = Inverse(subspace @ inverse.matrix @ subspace.T, inverse.rank)
         if not self._has_level and masses[0, 0]:
             # The constant makes up for whatever the other columns add to the mean.
             means = masses[0] / masses[0, 0]
-            inverse[0] -= means @ inverse
-            inverse[:, 0] -= inverse @ means
-        return Information(rows, gram, squares, inverse, rank)
+            inverse.matrix[0] -= means @ inverse.matrix
+            inverse.matrix[:, 0] -= inverse.matrix @ means
+        return Information(rows, gram, squares, inverse.matrix, inverse.rank, inverse.sandwich)
 
-    def _maximise(self, coef: Floats, subspace: Floats | None, tol: float) -> Unconstrained:
-        """Take Newton steps until they gain nothing, or until some rows are seen to run off."""
-        problem, loss, eta = self.problem, self.problem.loss, self._predictor(coef)
-        if problem.family.least_squares:
-            rows = self._squared_error(eta)
-            found = self._information(rows, subspace)
-            coef = coef + found.inverse @ self.matrix.sums(rows.score)
-            rows = self._squared_error(self._predictor(coef))
-            return self._result(coef, replace(found, rows=rows), 0, converged=True)
-        (deviance, extra), converged = loss.evaluate(problem, eta, None), False
+    def _least_squares(self, coef: Floats, subspace: Floats | None) -> Unconstrained:
+        """Take the one Newton step that reaches the optimum of a sum of squares."""
+        rows = self._squared_error(self._predictor(coef))
+        found = self._information(rows, subspace)
+        coef = coef + found.inverse @ self.matrix.sums(rows.score)
+        rows = self._squared_error(self._predictor(coef))
+        return self._result(coef, replace(found, rows=rows), 0, converged=True)
+
+    def _climb(
+        self, point: _Point, subspace: Floats | None, tol: float
+    ) -> tuple[_Point, Information, bool]:
+        """Take Newton steps until they gain nothing, or until some rows are seen to run off.
+
+        This returns the last point, the rough information there, and whether it is the optimum.
+        """
+        problem, sides = self.problem, self._open_sides
         for _ in range(_MOST_STEPS):
-            found = self._information(loss.derivatives(problem, eta, extra), subspace, rough=True)
-            gradient = self.matrix.sums(found.rows.score)
+            rows = problem.loss.derivatives(problem, point.eta, point.extra)
+            found = self._information(rows, subspace, rough=True)
+            gradient = self.matrix.sums(rows.score)
             step = found.inverse @ gradient
             gain, moves = step @ gradient / self.scale, self.matrix.apply(step)
-            furthest = np.abs(moves).max()
-            runs_off = self._can_run_off and gain < _NO_GAIN and furthest > _LONG_WAY
+            furthest = held = np.abs(moves).max()
+            runs_off = sides is not None and gain < _NO_GAIN and furthest > _LONG_WAY
             if runs_off or gain < tol:
-                converged = not runs_off
-                break
-            length = min(1.0, _LONGEST_STEP / furthest)
-            # Near the optimum, a rise in deviance is rounding.
-            while (trial := loss.evaluate(problem, eta + length * moves, extra))[0] > deviance:
-                if length * furthest < 1e-4:
+                return point, found, not runs_off
+            if sides is not None:
+                # A row that heads for its own end of the range gains from a step of any length.
+                held = np.abs(moves).max(initial=0, where=moves * sides <= 0)
+            length = _LONGEST_STEP / max(held, _LONGEST_STEP)
+            while True:
+                moved = point.coef + length * step, point.eta + length * moves
+                trial = self._evaluated(*moved, point.extra)
+                # Near the optimum, a rise in deviance is rounding.
+                if not trial.deviance > point.deviance or length * furthest < 1e-4:
                     break
                 length /= 2
-            coef, eta, (deviance, extra) = coef + length * step, eta + length * moves, trial
+            point = trial
+        return point, found, False
+
+    def _finish(
+        self, point: _Point, found: Information | None, subspace: Floats | None, *, converged: bool
+    ) -> Unconstrained:
+        """Return the fit at the end of a search, given any information that it last worked out."""
         # Variances use the expected information, which only a canonical link has in hand already.
-        rows = loss.information(problem, eta, extra)
-        in_hand = np.allclose(rows.curvature, found.rows.curvature, rtol=1e-12, atol=0)
-        if rows.coupling is not None or not in_hand:
+        rows = self.problem.loss.information(self.problem, point.eta, point.extra)
+        if (
+            found is None
+            or rows.coupling is not None
+            or not np.allclose(rows.curvature, found.rows.curvature, rtol=1e-12, atol=0)
+        ):
             found = self._information(rows, subspace)
-        return self._result(coef, replace(found, rows=rows), len(extra), converged=converged)
+        found = replace(found, rows=rows)
+        return self._result(point.coef, found, len(point.extra), converged=converged)
 
     def _covariance_times(self, inverse: Floats, columns: Floats) -> Floats:
         """Multiply some columns by the covariance of the rows' fitted predictors."""
         sums = self.matrix.span.weighted_sums(columns, np.ones(len(columns)))
         return self.matrix.apply(self.scale * inverse @ sums)
 
-    def _firth(self, coef: Floats) -> Unconstrained:
+    def _firth(self, point: _Point) -> Unconstrained:
         """Solve the score equations with the term that removes the estimate's first-order bias."""
-        problem, loss, extra = self.problem, self.problem.loss, None
-        length, last_step, last_gain = 1.0, np.zeros(len(coef)), 0.0
+        problem, loss = self.problem, self.problem.loss
+        length, last_step, last_gain = 1.0, np.zeros(len(point.coef)), 0.0
         for _ in range(_MOST_STEPS):
-            eta = self._predictor(coef)
-            extra = loss.evaluate(problem, eta, extra)[1]
+            eta, extra = point.eta, point.extra
             found = self._information(loss.information(problem, eta, extra), None, rough=True)
             variances = self.scale * self._row_variances(found)
             covariance = partial(self._covariance_times, found.inverse)
@@ -216,18 +255,21 @@ class BasisProblem:
             # step shows by how much (Barzilai and Borwein 1988).
             slope = last_gain - last_step @ gradient
             length = float(np.clip(length * last_gain / slope, 0.25, 1.0)) if slope > 0 else 1.0
-            length = min(length, _LONGEST_STEP / 2 / np.abs(self.matrix.apply(step)).max())
-            coef, last_step, last_gain = coef + length * step, step, gain
+            moves = self.matrix.apply(step)
+            length = min(length, _LONGEST_STEP / 2 / np.abs(moves).max())
+            point = self._evaluated(point.coef + length * step, eta + length * moves, extra)
+            last_step, last_gain = step, gain
         if found.rows.coupling is not None:
             found = self._information(found.rows, None)
-        n_extra = 0 if extra is None else len(extra)
-        return self._result(coef, found, n_extra, converged=gain < _ROUGH * self.scale)
+        return self._result(
+            point.coef, found, len(point.extra), converged=gain < _ROUGH * self.scale
+        )
 
     def _result(
         self, coef: Floats, found: Information, n_extra: int, *, converged: bool
     ) -> Unconstrained:
         problem, family = self.problem, self.problem.family
-        values, weight, inverse = found.rows.score, found.rows.curvature, found.inverse
+        values, weight = found.rows.score, found.rows.curvature
         n_obs = float(problem.counts.sum())
         df_resid = max(n_obs - found.rank - n_extra + problem.loss.n_fixed_extras, 0.0)
         pearson = float(values @ ratio(values, weight))
@@ -245,5 +287,5 @@ class BasisProblem:
             coupling=found.rows.coupling,
             score_residuals=found.rows.score_residuals,
         )
-        has_level = self._has_level
-        return Unconstrained(coef, found.gram, found.squares, inverse, scores, converged, has_level)
+        matrices = found.gram, found.squares, found.inverse, found.sandwich
+        return Unconstrained(coef, *matrices, scores, converged, self._has_level)

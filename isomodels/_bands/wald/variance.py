@@ -8,16 +8,19 @@ variance is drawn towards that of a simple working model, the more the fewer the
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from isomodels._bands.wald.absorbed import summed_within
+from isomodels._bands.wald.inverse import compact, times
 from isomodels._bands.wald.unconstrained import Unconstrained
 from isomodels._inference.covariance import least_scale
 from isomodels._inference.errors import Errors, cluster_sums, count_clusters
 from isomodels._inference.errors.clustered import is_nested
-from isomodels._inference.scores import by_few_columns, product
-from isomodels._linalg.bases import Blocks, ratio, sum_onto
+from isomodels._inference.scores import Columns, product
+from isomodels._linalg.bases import Blocks, as_sparse, ratio, sum_onto
 from isomodels._linalg.hat_matrix import HatMatrix
 from isomodels._linalg.within import Within
 from isomodels._types import Floats, Ints, Mask
@@ -29,7 +32,7 @@ _TOO_FEW = 2.5
 
 
 def _quadratic(rows: Floats, middle: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", rows @ middle, rows))
+    return np.asarray(np.einsum("ij,ij->i", times(rows, middle), rows))
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,16 @@ class Thinness:
     # to `independent` below which an addition is rounding.
     shared: tuple[tuple[Floats, float, float], ...]
 
+    @cached_property
+    def _compact_overlaps(self) -> list[Columns]:
+        return [compact(overlap) for overlap in self.overlaps]
+
     def effective_units(self, combinations: Floats) -> Floats:
         """Return (sum of s)^2 / (sum of s^2), where s is each unit's part in a variance."""
-        parts = (combinations @ self.to_weights) ** 2 * self.squares
+        parts = times(combinations, self.to_weights) ** 2 * self.squares
         total = parts.sum(axis=1) ** 2
-        counts = [ratio(total, _quadratic(parts, overlap)) for overlap in self.overlaps]
+        sums = (np.einsum("ij,ij->i", parts @ overlap, parts) for overlap in self._compact_overlaps)
+        counts = [ratio(total, squares) for squares in sums]
         return np.asarray(np.maximum(np.min(counts, axis=0), 1.0))
 
     def working_variance(self, combinations: Floats) -> Floats:
@@ -134,11 +142,8 @@ def _shared_errors(
         # The effects take up whatever the rows of a cluster share.
         return np.zeros(fit.inverse.shape), 0.0
     else:
-        tall = scores.weight[:, None]
-        sums = by_few_columns(
-            lambda some: cluster_sums(tall * within.residuals(some), codes), columns
-        )
-    unit_cov = fit.inverse @ product(sums, sums) @ fit.inverse
+        sums = summed_within(within, columns, scores.weight, as_sparse(clusters))
+    unit_cov = fit.sandwich(product(sums, sums))
     means = sparse.diags_array(ratio(np.ones(len(weight)), weight)) @ sums
     df_between = len(weight) - np.sum(fit.inverse * product(sums, means)) - (not fit.has_level)
     if df_between < 0.5:
@@ -196,11 +201,12 @@ def estimate_variances(fit: Unconstrained, matrix: HatMatrix, errors: Errors) ->
             meat = errors.meat(scores, matrix.as_sparse())
         else:
             meat = matrix.gram(errors.row_variances(scores))
-        cov = inverse @ meat @ inverse
+        cov = fit.sandwich(meat)
         thinness = _thinness(fit, matrix, errors) if matrix.hats else None
     dropped = inverse.diagonal() == 0
     dropped[:1] |= not fit.has_level
-    lost = np.eye(len(inverse))[:, dropped] - inverse @ fit.gram[:, dropped]
+    lost = -(inverse @ fit.gram[:, dropped])
+    lost[dropped] += np.eye(lost.shape[1])
     lost /= np.abs(lost).max(axis=0, initial=0)
     df = errors.reference_df(scores)
     always_normal, cluster_df = errors.use_t is False, None
