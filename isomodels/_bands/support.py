@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from isomodels._linalg.bases import Blocks, sum_onto
-from isomodels._linalg.ordering import count_up_to, difference, distinct
+from isomodels._linalg.ordering import by_label, count_up_to, difference, distinct
 from isomodels._shapes import directions
 from isomodels._shapes.base import Cone
 from isomodels._shapes.known import curvature_of, known_sign
@@ -157,23 +157,15 @@ class Support:
             ends += others
         return np.array([starts, ends], dtype=np.intp)
 
-    def _by_group(self, points: Points) -> Iterator[tuple[slice, Ints]]:
-        """Yield the run of each group that has some of the points, and which points those are."""
-        if points.group is None:
-            yield self.runs[0], np.arange(len(points))
-            return
-        order = np.argsort(points.group, kind="stable")
-        codes, starts = np.unique(points.group[order], return_index=True)
-        for code, members in zip(codes.tolist(), np.split(order, starts[1:]), strict=False):
-            yield self.runs[code], members
-
     def _neighbours(self, points: Points) -> Ints:
         """Return four rows: two observed values at or below each point, and two at or above.
 
         They are in rising order, with -1 where the point's group has no such value.
         """
         neighbours = np.empty((4, len(points)), dtype=np.intp)
-        for run, members in self._by_group(points):
+        groups = np.zeros(len(points), dtype=np.intp) if points.group is None else points.group
+        for code, members in by_label(groups):
+            run = self.runs[code]
             values, at = self.values[run], points.columns[0][members]
             below, above = count_up_to(values, at) - 1, count_up_to(values, at, strict=True)
             found = np.array([below - 1, below, above, above + 1])

@@ -30,9 +30,14 @@ def _crossing(places: Floats, heights: Floats, target: float) -> float:
     return float(places[0] + (target - heights[0]) / (heights[1] - heights[0]) * np.diff(places)[0])
 
 
+def _rounding(heights: Floats) -> float:
+    """Return the least difference in some heights that is real, however far they are from zero."""
+    return float(1e-9 * np.ptp(heights) + 1e-14 * np.abs(heights).max())
+
+
 def _invert(places: Floats, heights: Floats, target: float) -> float:
     """Return where some rising heights, joined by lines, reach the target; NaN if they don't."""
-    rounding = 1e-9 * (abs(target) + np.ptp(heights))
+    rounding = _rounding(heights)
     if not heights[0] - rounding <= target <= heights[-1] + rounding:
         return np.nan
     return float(np.interp(target, heights, places))
@@ -40,7 +45,7 @@ def _invert(places: Floats, heights: Floats, target: float) -> float:
 
 def _centred_steps(places: Floats, heights: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the weighted centre and the height of each run of equal heights."""
-    rises = np.diff(heights, prepend=-np.inf) > 1e-9 * np.abs(heights).max()
+    rises = np.diff(heights, prepend=-np.inf) > _rounding(heights)
     starts = np.flatnonzero(rises)
     centres = np.add.reduceat(weights * places, starts) / np.add.reduceat(weights, starts)
     return centres, heights[starts]

@@ -13,6 +13,13 @@ from isomodels._curves.mean import MeanCurve
 from isomodels._types import Floats, Ints, Points
 
 
+def _working_residuals(curve: Curve, rows: Ints) -> Floats:
+    """Return the residuals of some fitted rows, on the link scale."""
+    fit = curve._estimate.fit
+    family, eta = fit.problem.family, fit.eta[rows]
+    return np.asarray((fit.problem.y[rows] - family.mean(eta)) / family.mean_slopes(eta)[0])
+
+
 @dataclass(frozen=True)
 class EffectView:
     """A curve on the link scale, measured from its mean or from a reference."""
@@ -61,12 +68,10 @@ class EffectView:
 
     def partial_residuals(self, rows: Ints) -> Floats:
         """Return the curve plus the working residuals, at some fitted rows."""
-        fit = self.curve._estimate.fit
-        family, y, eta = fit.problem.family, fit.problem.y[rows], fit.eta[rows]
-        if self.curve._on_response_scale:
-            return y
-        working = (y - family.mean(eta)) / family.mean_slopes(eta)[0]
-        return self.heights(self.curve._support.points.take(rows)) + working
+        curve = self.curve
+        if curve._on_response_scale:
+            return curve._estimate.fit.problem.y[rows]
+        return self.heights(curve._support.points.take(rows)) + _working_residuals(curve, rows)
 
 
 @dataclass(frozen=True)
@@ -115,11 +120,10 @@ class MeanView:
 
     def partial_residuals(self, rows: Ints) -> Floats:
         """Return the responses that some rows of this view's group would have had at this row."""
-        fit = self.curve._estimate.fit
-        family, y, eta = fit.problem.family, fit.problem.y[rows], fit.eta[rows]
+        family = self.curve._estimate.fit.problem.family
         heights = self.heights(self.curve._support.points.take(rows))
-        working = (y - family.mean(eta)) / family.mean_slopes(eta)[0]
-        return np.asarray(heights + working * family.mean_slopes(family.link(heights))[0])
+        slopes = family.mean_slopes(family.link(heights))[0]
+        return np.asarray(heights + slopes * _working_residuals(self.curve, rows))
 
 
 View = EffectView | MeanView

@@ -143,3 +143,15 @@ def test_doses_that_are_refused(terms, value, message):
     res = im.isoreg(f"y ~ {terms}", simulated(family="binomial"), family="binomial").fit()
     with pytest.raises(ValueError, match=message):
         res.inverse_predict(value)
+
+
+@pytest.mark.parametrize("term", ["iso(w)", "iso(w, smooth=True)"])
+def test_a_dose_does_not_depend_on_the_origin_of_the_response(term):
+    data = simulated(n=400)
+    near, far = (
+        im.isoreg(f"y ~ x1 + {term}", data.assign(y=data.y + origin))
+        .fit()
+        .inverse_predict(origin + 0.3)[["estimate", "lower", "upper"]]
+        for origin in (0, 1.7e9)
+    )
+    assert_allclose(far, near, atol=1e-4)

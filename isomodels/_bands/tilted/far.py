@@ -50,9 +50,10 @@ class FarBlocks:
 
     @cached_property
     def _series(self) -> Floats:
-        """Each row's coefficients on the third and fourth powers of its move, and two sizes.
+        """Each row's deviance as a series in its move, beyond the window's quadratic.
 
-        They are those of the fifth, and of what the curvature's floor added to the second.
+        The first two rows hold the coefficients of the third and fourth powers. The other two tell
+        the error: the size of the fifth's, and what the curvature's floor added to the second's.
         """
         curve = self._curve
         far_below, below, here, above, far_above = (
@@ -90,6 +91,7 @@ class FarBlocks:
             rise[some] = powers @ series[1]
             next_term = longest * (powers @ series[2])
             error[some] = np.where(longest < _LONGEST_MOVE, next_term + floored, np.inf)
+        # The cubic term is of degree 3 in the slopes, so its score gives its value too.
         rise -= (slope_score * slopes).sum(axis=1) / 1.5
         return rise, error, slope_score, piece_score
 

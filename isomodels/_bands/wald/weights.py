@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from isomodels._inference.estimate import Estimate
-from isomodels._linalg.bases import ratio
 
 
 def weight_unit(estimate: Estimate) -> float:
@@ -21,7 +20,7 @@ def weight_unit(estimate: Estimate) -> float:
     is_binary = problem.family.has_trials and np.isin(problem.y, (0, 1)).all()
     # Single trials can't be overdispersed.
     if problem.family.has_variance and not is_binary and scores.df_resid >= 1:
-        pearson = float(scores.values @ ratio(scores.values, scores.weight))
+        pearson = scores.mean_square * scores.n_obs
         if pearson > 0 and not scores.is_perfect:
             return pearson / scores.df_resid
     return float(problem.weight.sum() / problem.counts.sum())
