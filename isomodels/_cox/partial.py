@@ -142,10 +142,10 @@ class PartialLikelihood(Coupling):
         """The derivatives, as the solver and the inference take them."""
         return Derivatives(self.score.copy(), self.expected, self, self.score_residuals)
 
-    def _moments(self, columns: Floats) -> list[Floats]:
+    def _moments(self, columns: Floats, error: float = 1e-8) -> list[Floats]:
         """Sum risk times the columns over those at risk and, under Efron's rule, those who fail."""
         weighted = np.multiply(columns, self.risk[:, None], order="C")
-        moments = [self.sets.over_rows(weighted, self._n_parts(1e-8))]
+        moments = [self.sets.over_rows(weighted, self._n_parts(error))]
         if self._gone is not None:
             moments.append(self.sets.over_events(weighted[self.sets.events]))
         return moments
@@ -203,7 +203,8 @@ class PartialLikelihood(Coupling):
         if len(self.risk) * span.size > _DENSE_CELLS:
             by_pairs = self._gram_by_pairs(span)
             return super().gram(span) if by_pairs is None else by_pairs
-        moments = self._moments(span.apply(np.eye(span.size)))
+        # Under separation the Hessian is a tiny difference, which rounding could turn negative.
+        moments = self._moments(span.apply(np.eye(span.size)), 1e-14)
         gram = np.sum([a.T @ b for a, b in zip(moments, self._coupled(moments), strict=True)], 0)
         return np.asarray((gram + gram.T) / 2)
 
