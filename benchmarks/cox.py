@@ -1,6 +1,6 @@
 """Cox models: the coverage of intervals, the size of tests, and speed and memory beside the peers.
 
-    python benchmarks/cox.py --only coverage designs plain tests simulated
+    python benchmarks/cox.py --only coverage designs plain tests proportional simulated
     python benchmarks/cox.py --only speed memory      # speed needs lifelines
 
 In the simulations w and v are uniform on [-1, 1]. The column x = w + v / 2 + noise has a
@@ -93,12 +93,18 @@ def plain(study: Study) -> None:
     study.rates(_plain_intervals, ["Design", "n"], [("flat", 200), ("rising", 200)])
 
 
-def _null_tests(rng: np.random.Generator, design: str, n: int) -> dict[str, float]:
+def _null_model(rng: np.random.Generator, n: int, options: str = "") -> Any:
+    """Return a model with proportional hazards, in which u and v have no effect."""
     w, v = rng.uniform(-1, 1, (2, n))
     x, noise = w + 0.6 * rng.normal(size=n), rng.normal(size=n)
     event, censoring = rng.exponential(np.exp(-x / 2 - h2(w))), rng.exponential(3, n)
     columns = {"time": np.minimum(event, censoring), "x": x, "w": w, "v": v + w / 2, "u": noise}
-    res = im.cox("time ~ x + u + iso(w) + iso(v)", columns, status=event <= censoring).fit(design)
+    formula = f"time ~ x + u + iso(w{options}) + iso(v{options})"
+    return im.cox(formula, columns, status=event <= censoring)
+
+
+def _null_tests(rng: np.random.Generator, design: str, n: int) -> dict[str, float]:
+    res = _null_model(rng, n).fit(design)
     pvalues = res.ph_test()["pvalue"]
     return {
         "Wald": res.pvalues["u"] < 0.05,
@@ -112,6 +118,19 @@ def _null_tests(rng: np.random.Generator, design: str, n: int) -> dict[str, floa
 def tests(study: Study) -> None:
     """Rejections of a true hypothesis at 5%, in percent."""
     study.rates(_null_tests, ["Covariance", "n"], [("nonrobust", 200), ("HC0", 200)])
+
+
+def _ph_tests(rng: np.random.Generator, curves: str, n: int) -> dict[str, bool]:
+    options = "" if curves == "steps" else f", {curves}"
+    pvalues = _null_model(rng, n, options).fit().ph_test()["pvalue"].to_numpy()
+    return {"column": pvalues[0] < 0.05, "curve": pvalues[2] < 0.05}
+
+
+def proportional(study: Study) -> None:
+    """Rejections of a true hypothesis at 5% by `ph_test`, in percent."""
+    cells = [("steps", n) for n in (200, 1000, 5000)]
+    cells += [("smooth=True", 200), ("smooth='auto'", 200)]
+    study.rates(_ph_tests, ["Curves", "n"], cells)
 
 
 def _simulated(rng: np.random.Generator, null: str, n: int) -> dict[str, bool]:
@@ -196,4 +215,4 @@ def memory(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, coverage, designs, plain, tests, simulated, speed, memory)
+    main(__doc__, coverage, designs, plain, tests, proportional, simulated, speed, memory)

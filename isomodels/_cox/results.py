@@ -247,8 +247,12 @@ class CoxResults(CoxStatistics, RegressionResults, OtherCovariances):
 
         This is the score test of Grambsch and Therneau (1994), on the Kaplan-Meier scale of time,
         under the fit's own covariance. A curve is tested as one column: whether all of it grows
-        or fades with time. With curves and only a few hundred rows, the test rejects about twice
-        as often as it should.
+        or fades with time. With no curve, this is the usual test.
+
+        Curves make the test reject too often in a small sample, because their steps follow some
+        of the noise. In simulations with two curves, a test at the 5% level rejected about 10% of
+        true hypotheses at 200 rows, and about 6% at 1,000 rows. With ``smooth=True`` in the terms,
+        it rejected about 6% at 200 rows.
 
         Returns
         -------
