@@ -27,7 +27,8 @@ from isomodels._warn import warn
 def strata_options(strata: Any, n_columns: int | None = None) -> dict[str, Any]:
     """Return the columns of `strata=`, each under a name of its own.
 
-    A list of text is a list of columns' names if it is short, or as long as `n_columns`.
+    A list of text names columns if no entry repeats and, where `n_columns` is given, it has that
+    length. Any other list holds the rows' labels.
     """
     if strata is None:
         return {}

@@ -55,13 +55,13 @@ def check_comparable(design: Design, sample: Sample, coordinates: Coordinates) -
     sizes, axes = np.linalg.eigh(information(sample.x[:, 1:]))
     if (sizes < least).any():
         columns = coordinates.involved(np.eye(len(sizes) + 1)[:, 1:] @ axes[:, sizes < least])
-        what = "a combination of " * (len(columns) > int((sizes < least).sum())) + design.quoted(
-            columns
-        )
+        is_mix = len(columns) > np.count_nonzero(sizes < least)
+        what = "a combination of " * int(is_mix) + design.quoted(columns)
         raise ValueError(f"The model is not identified: {what} has {_CAUSE} Drop it.")
+    if not sample.loss.sets.subtracts:
+        # With no strata and no late entry, the first risk set holds every row that counts.
+        return
     for term, points in zip(design.terms, sample.points, strict=True):
-        if not sample.loss.sets.subtracts:
-            continue
         ranks = np.column_stack([distinct(key)[1] for key in points.columns]).astype(float)
         if ranks.any() and information(ranks / ranks.max()).trace() < least:
             raise ValueError(f"Can't fit {term.name}: its variable has {_CAUSE} Drop the term.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from isomodels._cox.fitted import CoxFitted, likelihood_at
 from isomodels._cox.jumps import has_loose_step, infinite_jumps
+from isomodels._cox.partial import LEAST_LOG_RISK
 from isomodels._linalg.bases import expand
 from isomodels._messages import listed
 from isomodels._regression.directions import contradicted_directions
@@ -17,6 +18,8 @@ _ENOUGH_EVENTS = 0.02
 # Under each rule, a tie is heavy if it takes this share of its risk set's risk.
 _HEAVY_SHARES = {True: 0.5, False: 0.2}
 _LEAST_TIE = 5
+# A column is named as separating if one standard deviation moves the log hazard by more than this.
+_STEEP = 10.0
 
 
 def _loose_steps(fitted: CoxFitted) -> list[Trouble]:
@@ -37,20 +40,26 @@ def _loose_steps(fitted: CoxFitted) -> list[Trouble]:
 
 
 def _out_of_range(fitted: CoxFitted) -> list[Trouble]:
-    fit = fitted.estimate.optimum.fit
-    if fit.converged or not likelihood_at(fit).underflows:
+    """Return the warning for a fit that stopped where its hazards outgrew the arithmetic."""
+    fit, coordinates = fitted.estimate.optimum.fit, fitted.coordinates
+    is_stuck = fit.n_iter < fit.problem.maxiter and np.ptp(fit.finite_eta) > -LEAST_LOG_RISK
+    if fit.converged or not (is_stuck or likelihood_at(fit).underflows):
         return []
+    is_steep = np.abs(coordinates.to_params @ fit.state.coef) * coordinates.spreads > _STEEP
+    culprit = "a mix of " * int(is_steep.sum() > 1) + fitted.design.quoted(is_steep)
     message = (
-        "The fitted hazards differ by more than a float can hold, so these numbers mean nothing. "
-        "Some term puts the events in almost perfect order. Look for a variable that was worked "
-        "out from the time, or use fewer terms."
+        f"The fit did not converge, because {culprit if is_steep.any() else 'some term'} puts the "
+        "events in perfect order, or nearly so. The fitted hazards then differ by more than a "
+        "float can hold, so these numbers mean nothing. Look for a variable that was worked out "
+        "from the time, or use fewer terms."
     )
     return [(message, "PerfectSeparationWarning")]
 
 
 def cox_troubles(fitted: CoxFitted) -> list[Trouble]:
     """Return the warnings of a fit."""
-    return troubles(fitted, [*_out_of_range(fitted), *_loose_steps(fitted)])
+    # More rounds wouldn't help such a fit, so its warning stands in place of the usual ones.
+    return _out_of_range(fitted) or troubles(fitted, _loose_steps(fitted))
 
 
 def _infinite_ends(fitted: CoxFitted) -> list[str]:

@@ -27,7 +27,7 @@ from isomodels._solver.loss import Derivatives
 from isomodels._types import Floats
 
 # No risk is taken to be further below its stratum's greatest, so that its square is still a float.
-_LEAST_LOG_RISK = -320.0
+LEAST_LOG_RISK = -320.0
 # The share of a risk set that may leave or join it within one bin of `rough_gram`.
 _TURNOVER = 0.03
 # The most numbers in the dense matrix of a span, and in its table of bins.
@@ -46,7 +46,7 @@ class PartialLikelihood(Coupling):
         np.maximum.at(self.origins, stratum, log_risk)
         log_risk -= self.origins.take(stratum)
         self._log_risk_of_events = log_risk[sets.events]
-        self.risk = weight * np.exp(log_risk.clip(min=_LEAST_LOG_RISK)) * counted
+        self.risk = weight * np.exp(log_risk.clip(min=LEAST_LOG_RISK)) * counted
         least = self.risk.min(where=self.risk > 0, initial=np.inf)
         self._log_range = log(self.risk.sum()) - log(least) if least < np.inf else 0.0
 
@@ -81,7 +81,7 @@ class PartialLikelihood(Coupling):
     @property
     def underflows(self) -> bool:
         """Whether some event's risk is too far below its stratum's greatest to be held."""
-        return bool(self._log_risk_of_events.min() < _LEAST_LOG_RISK)
+        return bool(self._log_risk_of_events.min() < LEAST_LOG_RISK)
 
     @property
     def _perfect_denominators(self) -> Floats:
@@ -228,7 +228,7 @@ class PartialLikelihood(Coupling):
                 blocks.append(basis)
         gram, ones = np.empty((span.size, span.size)), np.ones(len(self.risk))
         gram[np.ix_(is_step, is_step)] = pairs.gram(blocks)
-        for column in np.flatnonzero(~is_step):
+        for column in np.flatnonzero(~is_step).tolist():
             values = span.apply(np.eye(span.size, 1, -column))
             gram[column] = gram[:, column] = span.weighted_sums(self.times(values), ones)[:, 0]
         return gram

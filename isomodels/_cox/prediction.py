@@ -142,6 +142,9 @@ def strata_of(fitted: CoxFitted, table: Table, given: Any) -> Ints:
         if given is not None:
             raise ValueError("The model has no strata. Leave strata= out.")
         return codes
+    if isinstance(given, list | tuple) and len(given) == len(codes) == 1:
+        # The label of a single row looks like a list of one column's name.
+        given = given if str(given[0]) in table else pd.Series(given).to_numpy()
     parts: Any = list(strata_options(given, len(strata.columns)).values())
     if not parts and all(name is not None and name in table for name in strata.columns):
         parts = strata.columns

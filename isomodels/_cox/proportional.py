@@ -87,8 +87,7 @@ class GrowthTest:
         assert growing is not None
         assert plain is not None
         scores = self._estimate.optimum.row_scores
-        as_given = replace(scores, score_residuals=lambda contributions: contributions)
-        return self._estimate.errors.meat(as_given, growing(columns) - plain(imitation))
+        return self._estimate.errors.meat_of_rows(scores, growing(columns) - plain(imitation))
 
 
 def proportional_hazards(fitted: CoxFitted) -> dict[str, Outcome]:

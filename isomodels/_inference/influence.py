@@ -12,7 +12,7 @@ from isomodels._linalg.span import cross
 from isomodels._types import Floats
 
 # A combination of unit-variance columns is lost when less than this share of it is left.
-LOST = 1e-10
+LOST_SHARE = 1e-10
 
 
 class Influence:
@@ -40,7 +40,7 @@ def inverted(
     """
     slopes = slice(size - len(jacobian), None)
     left, singular_values, right = np.linalg.svd(jacobian)
-    kept = singular_values > LOST * total
+    kept = singular_values > LOST_SHARE * total
     inverse = (left[:, kept] / singular_values[kept]) @ right[kept]
     with_slopes, mix = np.eye(size)[:, slopes], np.zeros((size, size))
     if level_moves is not None:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from isomodels._inference.influence import (
-    LOST,
+    LOST_SHARE,
     Influence,
     PlainInfluence,
     ProjectedColumns,
@@ -164,7 +164,7 @@ class Linearisation:
         """Whether Xb is zero, because there are no slopes or because B fits every row."""
         if not self.n_slopes:
             return True
-        return not len(self.blocks.root) and self.blocks.rank >= np.count_nonzero(self.weight)
+        return not len(self.blocks.root) and self.blocks.rank >= int(np.count_nonzero(self.weight))
 
     @cached_property
     def x_blocks(self) -> Floats:
@@ -352,7 +352,7 @@ class Linearisation:
         slopes = slice(self.n_constant, None)
         centred = self.x - self.weight @ self.x / total
         variances, axes = np.linalg.eigh(self.information(centred, centred)[slopes, slopes])
-        varying = variances > LOST * total
+        varying = variances > LOST_SHARE * total
         if not varying.any():
             return nothing_lost
         whitening = axes[:, varying] / np.sqrt(variances[varying])

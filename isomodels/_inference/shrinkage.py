@@ -11,7 +11,6 @@ every family. It is linear in the curve's values, so the solver stays exact.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite, sqrt
 from numbers import Real
@@ -90,18 +89,14 @@ def with_bounds(problem: Problem) -> Problem:
     return replace(problem, cones=tuple(options[0] for options in choices), choices=choices)
 
 
-def _score_deviation(pilot: Linearisation, otherwise: float) -> float:
+def _score_deviation(fit: Fit, otherwise: float) -> float:
     """Return the standard deviation of one observation's score, if a fit can estimate it."""
-    variance = pilot.scale * pilot.weight.sum() / pilot.fit.problem.observations.sum()
+    linear = Linearisation(fit)
+    variance = linear.scale * linear.weight.sum() / fit.problem.observations.sum()
     return sqrt(variance) if variance > 0 else otherwise
 
 
-def solve_shrunk(
-    problem: Problem,
-    multiple: float,
-    on_large: OnLarge | None = None,
-    linearise: Callable[[Fit], Linearisation] = Linearisation,
-) -> Fit:
+def solve_shrunk(problem: Problem, multiple: float, on_large: OnLarge | None = None) -> Fit:
     """Return the optimum under `multiple` times the standard penalty; with 0, the plain optimum.
 
     The scale and the working weights come from a pilot fit. That is the plain fit, unless rows
@@ -121,9 +116,9 @@ def solve_shrunk(
     if problem.loss.open_sides(problem) is not None:
         level = problem.x[:, : int(problem.constant)]
         null = solve(replace(problem, x=level, cones=(), choices=(), penalties=()))
-        deviation = _score_deviation(linearise(null), otherwise=0.0)
+        deviation = _score_deviation(null, otherwise=0.0)
     pilot = solve(penalised(RangePenalty(1.0, deviation, observations)), None, on_large)
-    deviation = _score_deviation(linearise(pilot), otherwise=deviation)
+    deviation = _score_deviation(pilot, otherwise=deviation)
     final = penalised(RangePenalty(multiple, deviation, observations))
     return solve(replace(final, cones=pilot.problem.cones), pilot.state)
 

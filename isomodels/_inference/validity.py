@@ -58,7 +58,9 @@ METHODS = {
     "chernoff": Method("Chernoff's law", "Chernoff", "method='chernoff'", ("lr_band", "wald_band")),
     "point_test": Method("lr_test_point", "Point test", "lr_test_point", ("prediction",)),
     "prediction": Method(
-        "A Wald interval", "Wald prediction", "get_prediction(...).summary_frame(method='wald')"
+        "An interval for a prediction",
+        "Wald prediction",
+        "get_prediction(...).summary_frame(method='wald')",
     ),
 }
 

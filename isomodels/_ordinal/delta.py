@@ -65,8 +65,7 @@ class Delta:
         if errors.robust:
             floor = least_scale(scores) * cov.diagonal()
             parts = scores.contributions(columns) + profile.cut_scores @ on_cuts
-            as_they_are = replace(scores, values=np.ones(len(parts)), score_residuals=None)
-            cov = errors.meat(as_they_are, parts)
+            cov = errors.meat_of_rows(scores, parts)
             unknown |= cov.diagonal() < floor
         cov[unknown] = cov[:, unknown] = np.nan
         return cov

@@ -164,12 +164,8 @@ class OrdinalModel(RegressionModel, HoldsData):
         fit = solve_shrunk(problem, shrink, self._check_identified)
         optimum = Linearisation(fit)
         self._check_identified(optimum.fit.problem, optimum)
-        if debias:
-            reported = Linearisation(debiased(optimum))
-            after = errors.after_debiasing()
-            estimate = Estimate.assemble(optimum, reported, after, optimum.orthogonal)
-        else:
-            estimate = Estimate.build(optimum, errors, debias=False)
+        moved = debiased(optimum) if debias else None
+        estimate = Estimate.build(optimum, errors, debias=debias, debiased=moved)
         return self._fitted(estimate, limits)
 
     def _fitted(self, estimate: Estimate, limits: dict[str, Any]) -> OrdinalFitted:

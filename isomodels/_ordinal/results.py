@@ -156,6 +156,7 @@ class OrdinalResults(OrdinalStatistics, RegressionResults, Comparisons, OtherCov
         """Return the average effect of each linear column on the probability of each level.
 
         A curve gets none, since a step function has no slope. Use `effects` for the curves.
+        The average counts each row by its `freq_weights`, and takes no account of `weights`.
 
         Parameters
         ----------

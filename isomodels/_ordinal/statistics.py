@@ -46,4 +46,4 @@ class OrdinalStatistics(AgainstConstant):
         """
         design = self._fitted.design
         below, above = tails(self._fitted, design.endog, self._fitted.eta)
-        return pd.Series(below - above, design.index)
+        return pd.Series(below - above, design.index.copy())

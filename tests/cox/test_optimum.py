@@ -164,3 +164,20 @@ def test_the_methods_for_many_rows_give_the_same_fit(monkeypatch):
     res = fit("x + iso(w) + iso(v)", data, **options)
     assert_allclose([res.llf, *res.params], [expected.llf, *expected.params])
     assert_allclose(res.bse, expected.bse, rtol=1e-5)
+
+
+def test_a_column_that_orders_every_event_is_named_in_one_warning():
+    data = cohort().assign(time=lambda d: np.exp(-d.x))
+    model = im.cox("time ~ x + z + iso(w)", data, status="died")
+    with pytest.warns(PerfectSeparationWarning, match="because 'x' puts the events") as caught:
+        res = model.fit(maxiter=30)
+    assert len(caught) == 1
+    assert not res.converged
+
+
+def test_a_few_events_in_perfect_order_reach_the_supremum():
+    rng = np.random.default_rng(0)
+    x, died = rng.normal(size=(15, 4))[:, 0], rng.random(15) < 0.7
+    with pytest.warns(PerfectSeparationWarning, match="separation by 'x'"):
+        res = im.cox("time ~ x", {"time": np.exp(-x), "x": x}, status=died).fit()
+    assert res.llf == pytest.approx(0, abs=1e-6)

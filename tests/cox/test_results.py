@@ -132,3 +132,12 @@ def test_a_saved_model_gives_the_same_survival(res, data, tmp_path):
     if not data:
         with pytest.raises(ValueError, match="rows"):
             im.load(tmp_path / "model").ph_test()
+
+
+def test_a_single_rows_stratum_can_be_a_list_of_one_label():
+    data = cohort().assign(arm=lambda d: np.where(d.z > 0, "a", "b"))
+    res = im.cox("time ~ x", data, status="died", strata="arm").fit()
+    row = {"x": [0.5], "arm": ["b"]}
+    expected = res.survival(row, 1)
+    assert_allclose(res.survival({"x": [0.5]}, 1, strata=["b"]), expected)
+    assert_allclose(res.survival(row, 1, strata=["arm"]), expected)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -56,6 +56,11 @@ class Errors(ABC):
     @abstractmethod
     def meat(self, scores: Scores, columns: Columns) -> Floats:
         """Estimate the covariance of `columns.T @ scores.values`, for dense or sparse columns."""
+
+    def meat_of_rows(self, scores: Scores, contributions: Floats) -> Floats:
+        """Return a robust covariance of some sums, given each row's contribution to them."""
+        as_given = replace(scores, values=np.ones(len(contributions)), score_residuals=None)
+        return self.meat(as_given, contributions)
 
     def row_variances(self, scores: Scores) -> Floats:
         """Estimate the variance of each row's score on its own, whatever ties it to other rows."""
