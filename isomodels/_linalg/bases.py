@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -63,6 +64,17 @@ def sparse_rows(entries: Floats, columns: Numbers, size: int) -> sparse.csr_arra
     """Return the matrix of `size` columns whose every row has the same number of entries."""
     starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=columns.dtype)
     return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape=(len(entries), size))
+
+
+def side_by_side(sets: Sequence[Blocks]) -> sparse.csr_array:
+    """Return several sets of blocks as one matrix, whose products take one pass over the rows."""
+    n_rows, size = len(sets[0].labels), 0
+    index_type = np.int32 if n_rows * len(sets) < 2**31 else np.intp
+    columns = np.empty((len(sets), n_rows), dtype=index_type)
+    for blocks, out in zip(sets, columns, strict=True):
+        np.add(blocks.labels, size, out=out, casting="unsafe")
+        size += blocks.size
+    return sparse_rows(np.ones((n_rows, len(sets))), columns.T, size)
 
 
 def compose(outer: Basis, inner: Basis) -> Basis:

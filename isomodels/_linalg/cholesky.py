@@ -1,8 +1,11 @@
-"""Dense factorisations of cross-products, and the sizes up to which they pay."""
+"""Factorisations of cross-products, and the sizes up to which dense ones pay."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from isomodels._types import Floats
@@ -37,6 +40,25 @@ def ridged_factor(gram: Floats, ridge: float = RIDGE) -> tuple[Floats, Floats]:
             return factor, ridge * squares
         added, ridge = ridge, 100 * ridge
     raise np.linalg.LinAlgError("The fit overflowed; rescale the response or the weights.")
+
+
+class SparseFactor:
+    """The factor of a sparse positive definite matrix. Unlike SciPy's, it can be pickled."""
+
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._matrix = sparse.csc_array(matrix)
+        self._factor = splu(
+            self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SparseFactor, (self._matrix,)
+
+    def solve(self, sums: Floats) -> Floats:
+        """Solve for a vector, or for each column of a matrix."""
+        return np.asarray(self._factor.solve(sums))
 
 
 # With more coefficients than this, a dense factorisation is not even a last resort.

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property, partial
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -9,11 +12,14 @@ from scipy.linalg import lapack
 from isomodels._linalg.bases import Blocks, as_sparse, compose, expand, ratio, sum_onto, width
 from isomodels._linalg.cholesky import ridged_factor
 from isomodels._linalg.coupling import Coupling
+from isomodels._linalg.short_blocks import ShortBlocks
 from isomodels._linalg.span import Span
 from isomodels._types import Floats
 
 # The columns that the coarse model has for all the terms together.
 _COARSE = 320
+# A solve is long if its error must fall by more than this factor.
+_LONG_SOLVE = 1e-3
 
 
 class NormalEquations:
@@ -34,7 +40,7 @@ class NormalEquations:
         penalty: sparse.csr_array | None = None,
     ) -> None:
         """Build the coarse model, or borrow that of equations with much the same blocks."""
-        self.span, self.weight = span, weight
+        self._span, self._matrix, self._weight = span, span.for_many_products(), weight
         self._coupling, self._penalty = coupling, penalty
         self._squares = span.diagonal(weight)
         if penalty is not None:
@@ -43,7 +49,8 @@ class NormalEquations:
         each = max(_COARSE // max(len(span.bases), 1), 16)
         joins = borrowed or [_runs(width(basis), each) for basis in span.bases]
         self._join = _all_joins(span.x.shape[1], joins)
-        self._joined_squares = sum_onto(self._join, self._squares)
+        self._inverse_squares = _inverse(self._squares)
+        self._inverse_joined = _inverse(sum_onto(self._join, self._squares))
         self._coarse: Span
         self._factor: Floats
         if like is not None and borrowed:
@@ -73,21 +80,32 @@ class NormalEquations:
             joins.append(Blocks(labels, coarse.size))
         return joins
 
+    @cached_property
+    def _short_blocks(self) -> ShortBlocks | None:
+        if self._matrix is self._span:
+            return None
+        totals = self._squares[self._span.x.shape[1] :]
+        return ShortBlocks.find(as_sparse(self._matrix.bases[0]), self._weight, totals)
+
+    def _preconditioner(self, rtol: float) -> Callable[[Floats], Floats]:
+        """Return a rough solver. A better one takes time to build, which only a long solve repays."""
+        if rtol > _LONG_SOLVE or self._short_blocks is None:
+            return self._precondition
+        return partial(self._short_blocks.around, self._precondition)
+
     def _precondition(self, sums: Floats) -> Floats:
         joined = sum_onto(self._join, sums)
         coarse = lapack.dpotrs(self._factor, joined, lower=1)[0]
-        coarse -= ratio(joined, self._joined_squares)
-        return np.asarray(
-            ratio(sums, self._squares) + expand(self._join, coarse) * (self._squares > 0)
-        )
+        coarse -= joined * self._inverse_joined
+        return sums * self._inverse_squares + expand(self._join, coarse) * (self._squares > 0)
 
     def _times(self, coef: Floats) -> Floats:
         """Multiply some coefficients by the matrix of the equations."""
-        values = self.span.apply(coef)
-        weighted = self.weight * values
+        values = self._matrix.apply(coef)
+        weighted = self._weight * values
         if self._coupling is not None:
             weighted -= self._coupling.times(values[:, None])[:, 0]
-        product = self.span.sums(weighted)
+        product = self._matrix.sums(weighted)
         if self._penalty is not None:
             product += self._penalty @ coef
         # The slight ridge stops rounding errors from growing along collinear steps.
@@ -97,7 +115,8 @@ class NormalEquations:
     def solve(self, sums: Floats, rtol: float, maxiter: int) -> tuple[Floats, bool]:
         """Return the coefficients, and whether the error fell by the factor `rtol`."""
         coef, left = np.zeros(len(sums)), sums.copy()
-        direction = self._precondition(left)
+        precondition = self._preconditioner(rtol)
+        direction = precondition(left)
         error = left @ direction
         goal = rtol**2 * error
         for _ in range(maxiter):
@@ -108,10 +127,15 @@ class NormalEquations:
                 break
             coef += error / curvature * direction
             left -= error / curvature * product
-            towards = self._precondition(left)
+            towards = precondition(left)
             before, error = error, left @ towards
             direction = towards + error / before * direction
         return coef, bool(error <= goal)
+
+
+def _inverse(squares: Floats) -> Floats:
+    """Return the reciprocals, with zero for a column that has no weight to speak of."""
+    return ratio(np.ones(len(squares)), squares * (squares > 1e-300))
 
 
 def _all_joins(n_linear: int, joins: list[Blocks]) -> Blocks:

@@ -25,13 +25,20 @@ def _joined(blocks: list[Blocks], term: int) -> Blocks:
     """Join one term's blocks wherever two rows agree in every other term."""
     from scipy.sparse.csgraph import connected_components
 
-    key: Ints = np.zeros(len(blocks[term].labels), dtype=np.intp)
+    labels, size = blocks[term].labels, blocks[term].size
+    cells: Ints = np.zeros(len(labels), dtype=np.intp)
     for other in blocks[:term] + blocks[term + 1 :]:
-        key = distinct(key * other.size + other.labels)[1]
-    size = blocks[term].size + key.max() + 1
-    edges = np.ones(len(key), dtype=bool), (blocks[term].labels, blocks[term].size + key)
-    labels = connected_components(sparse.coo_array(edges, (size, size)), directed=False)[1]
-    return _used(labels[blocks[term].labels])
+        cells = cells * other.size + other.labels
+        if cells.max() >= len(cells):
+            cells = distinct(cells)[1]
+    # Each row links its block to that of one chosen row of its cell.
+    chosen = np.empty(len(cells), dtype=np.intp)
+    chosen[cells] = labels
+    partners = chosen.take(cells)
+    differ = (partners != labels).nonzero()[0]
+    edges = np.ones(len(differ), dtype=bool), (labels[differ], partners[differ])
+    count, joined = connected_components(sparse.coo_array(edges, (size, size)), directed=False)
+    return Blocks(joined.astype(np.intp).take(labels), int(count))
 
 
 def _used(labels: Ints) -> Blocks:

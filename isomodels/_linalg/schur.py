@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from isomodels._linalg.bases import ratio
+from isomodels._linalg.cholesky import SparseFactor
 from isomodels._types import Floats
 
 Table: TypeAlias = Floats | sparse.csr_array
@@ -79,15 +80,9 @@ class IteratedSchur:
         return np.asarray(self._own @ coef - self._table.T @ (self._shares @ coef))
 
     @cached_property
-    def _factor(self) -> Any:
-        from scipy.sparse.linalg import splu
-
+    def _factor(self) -> SparseFactor:
         ridge = sparse.diags_array(_RIDGE * self._totals + (self._totals == 0))
-        matrix = sparse.csc_array(self._own - self._table.T @ self._shares + ridge)
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_factor"}
+        return SparseFactor(self._own - self._table.T @ self._shares + ridge)
 
     def _iterate(self, sums: Floats, sizes: Floats, accuracy: float) -> Floats | None:
         """Return the solution, or None if it is slow to come."""

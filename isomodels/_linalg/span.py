@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, compose, expand, sum_onto, width
+from isomodels._linalg.bases import Basis, Blocks, compose, expand, side_by_side, sum_onto, width
 from isomodels._types import Floats, Ints
 
 # Dense work goes in pieces of about this many numbers: they stay in the cache, and fresh memory
@@ -56,11 +56,19 @@ class Span:
         """Return the span on some of its rows."""
         return Span(self.x[rows], [compose(Blocks(rows, 0), b) for b in self.bases], self.shift)
 
+    def for_many_products(self) -> Span:
+        """Return the same matrix in a form that takes longer to build, and less to multiply."""
+        if self._sparse or len(self._blocks) < 2:
+            return self
+        return Span(self.x, [side_by_side([basis for basis, _ in self._blocks])], self.shift)
+
     def apply(self, coef: Floats) -> Floats:
         """Multiply by a vector or a matrix."""
         linear = coef[: self.x.shape[1]]
         if len(linear):
             result = times(self.x, linear)
+        elif coef.ndim == 1 and len(self.bases) == 1 and self.shift is None:
+            return expand(self.bases[0], coef)
         else:
             result = np.zeros((len(self.x), *coef.shape[1:]), order="F")
         for basis, here in self._sparse:
@@ -106,11 +114,27 @@ class Span:
         for index, column in enumerate(columns.T if self._sparse else ()):
             for splines, here in self._sparse:
                 out[here, index] += sum_onto(splines, column * weight)
-        for rows in self._row_runs() if self._blocks else ():
-            for index, column in enumerate(columns[rows].T):
-                weighted = column * weight[rows]
+        if self._blocks:
+            self._add_block_sums(columns, weight, out)
+
+    def _add_block_sums(self, columns: Floats, weight: Floats, out: Floats) -> None:
+        """Sum the columns two at a time, as complex numbers, which costs little more than one."""
+        n_pairs, is_odd = divmod(columns.shape[1], 2)
+        sums = np.zeros((n_pairs, self.size), dtype=complex)
+        for rows in self._row_runs():
+            some, mass = columns[rows], weight[rows]
+            pair = np.empty(len(mass), dtype=complex)
+            for index in range(n_pairs):
+                np.multiply(some[:, 2 * index], mass, out=pair.real)
+                np.multiply(some[:, 2 * index + 1], mass, out=pair.imag)
                 for basis, here in self._blocks:
-                    out[here, index] += np.bincount(basis.labels[rows], weighted, basis.size)
+                    np.add.at(sums[index, here], basis.labels[rows], pair)
+            if is_odd:
+                last = some[:, -1] * mass
+                for basis, here in self._blocks:
+                    out[here, 2 * n_pairs] += np.bincount(basis.labels[rows], last, basis.size)
+        out[:, 0 : 2 * n_pairs : 2] += sums.real.T
+        out[:, 1 : 2 * n_pairs : 2] += sums.imag.T
 
     def _row_runs(self) -> list[slice]:
         """Cut the rows so that their labels stay in the cache while each column is visited."""
