@@ -24,10 +24,22 @@ def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
 
 def cross(left: Floats, weight: Floats, right: Floats) -> Floats:
     """Return left.T @ diag(weight) @ right."""
+    if left is right and left.shape[1] <= 12 and len(left) > 5000 and left.strides[0] == 8:
+        return _narrow_square(left, weight)
     total = np.zeros((left.shape[1], right.shape[1]))
     for rows in row_chunks(*left.shape):
         total += (left[rows].T * weight[rows]) @ right[rows]
     return total
+
+
+def _narrow_square(columns: Floats, weight: Floats) -> Floats:
+    """Return `cross` of a few contiguous columns with themselves, by one triangle alone."""
+    upper = np.zeros((columns.shape[1], columns.shape[1]))
+    for rows in row_chunks(len(columns), 1):
+        some = columns[rows]
+        for index, column in enumerate(some.T):
+            upper[index, index:] += (column * weight[rows]) @ some[:, index:]
+    return upper + np.triu(upper, 1).T
 
 
 def times(tall: Floats, coef: Floats) -> Floats:

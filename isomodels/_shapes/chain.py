@@ -53,7 +53,10 @@ def _from_first(marked: Mask) -> Mask:
 
 
 def _up_to_last(marked: Mask) -> Mask:
-    return _from_first(marked[::-1])[::-1]
+    so_far = np.zeros(len(marked), dtype=bool)
+    # Searching the bytes from the end is far quicker than searching a reversed view.
+    so_far[: marked.tobytes().rfind(1) + 1] = True
+    return so_far
 
 
 def _lighter_side(weight: Floats, block: Ints, first_pieces: Ints) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +13,7 @@ from scipy import sparse
 from isomodels._linalg.bases import Basis, Blocks, ratio, sparse_rows
 from isomodels._linalg.ordering import distinct, position
 from isomodels._shapes.base import Cone, Face, Range
+from isomodels._shapes.pava import run_lengths
 from isomodels._shapes.rank_spline import rank_spline
 from isomodels._types import Floats, Ints, Mask, Numbers, Points
 
@@ -32,26 +34,38 @@ class Hinges(Face):
     @cached_property
     def pieces(self) -> tuple[Ints, Floats]:
         """The knot at or before each node (-1 for none), and its share of the way to the next."""
-        piece = self.knots.searchsorted(np.arange(len(self.grid)), side="right") - 1
-        knot_positions = self.grid[self.knots]
-        lengths = np.append(np.diff(knot_positions), 1.0)
-        share = (self.grid - knot_positions[piece]) / lengths[piece]
-        return piece, np.where(piece < 0, 0.0, share)
+        first, positions = self.knots[0], self.grid[self.knots]
+        counts = run_lengths(self.knots, len(self.grid))
+        piece, share = np.full(len(self.grid), -1), np.zeros(len(self.grid))
+        piece[first:] = np.arange(len(counts)).repeat(counts)
+        share[first:-1] = self.grid[first:-1] - positions[:-1].repeat(counts[:-1])
+        share[first:-1] /= (positions[1:] - positions[:-1]).repeat(counts[:-1])
+        return piece, share
 
     @cached_property
     def basis(self) -> sparse.csr_array:
         piece, share = self.pieces
-        columns = np.column_stack([piece, piece + 1]).clip(0, len(self.knots) - 1)
-        entries = np.column_stack([1 - share, share])
-        return sparse_rows(entries, columns, len(self.knots))
+        columns = np.array([np.maximum(piece, 0), np.minimum(piece + 1, len(self.knots) - 1)])
+        return sparse_rows(np.array([1 - share, share]).T, columns.T, len(self.knots))
 
     def values(self) -> Floats:
         return np.interp(self.grid, self.grid[self.knots], self.coef)
 
+    def collect(self, values: Floats) -> Floats:
+        share = self.pieces[1]
+        sums = np.add.reduceat(values * (1 - share), self.knots)
+        sums[1:] += np.add.reduceat(values * share, self.knots)[:-1]
+        sums[0] += values[: self.knots[0]].sum()
+        return sums
+
+    @property
+    def n_slacks(self) -> int:
+        return max(len(self.knots) - (1 if self.directed else 2), 0)
+
     def slack(self, coef: Floats) -> Floats:
-        rises, lengths = np.diff(coef, axis=0), np.diff(self.grid[self.knots])
-        slopes = (rises.T / lengths).T * self.sign
-        bends = np.diff(slopes, axis=0)
+        positions = self.grid[self.knots]
+        slopes = ((coef[1:] - coef[:-1]).T / (positions[1:] - positions[:-1])).T * self.sign
+        bends = slopes[1:] - slopes[:-1]
         return np.concatenate([slopes[:1], bends]) if self.directed else bends
 
     @property
@@ -59,7 +73,10 @@ class Hinges(Face):
         return int(np.count_nonzero(self.knots[:-1]))
 
     def moved(self, coef: Floats) -> Hinges:
-        return replace(self, coef=coef)
+        # A copy keeps the pieces and the basis, which depend on the knots alone.
+        moved = copy(self)
+        object.__setattr__(moved, "coef", coef)
+        return moved
 
     def merged(self, tight: Mask, weight: Floats) -> Hinges:
         kept = np.ones(len(self.knots), dtype=bool)
@@ -69,6 +86,8 @@ class Hinges(Face):
 
     def split(self, knots: Ints) -> Hinges:
         """Return the same curve with further knots."""
+        if not len(knots):
+            return self
         knots = np.union1d(self.knots, knots)
         coef = np.interp(self.grid[knots], self.grid[self.knots], self.coef)
         return replace(self, knots=knots, coef=coef)
@@ -111,13 +130,13 @@ class Convex(Cone[Hinges]):
         the length of that piece.
         """
         gains = np.zeros(len(self.grid))
-        starts = np.union1d(0, face.knots)
-        for start, stop in pairwise(starts):
+        starts = np.concatenate([[0], face.knots]) if face.knots[0] else face.knots
+        for start, stop in pairwise(starts.tolist()):
             along = self.grid[start : stop + 1] - self.grid[start]
             length = along[-1]
             # Summing the scores twice gives the score of the hinge that ends at each node.
             hinges = np.zeros(len(along))
-            hinges[1:] = (score[start:stop].cumsum() * np.diff(along)).cumsum()
+            hinges[1:] = (score[start:stop].cumsum() * (along[1:] - along[:-1])).cumsum()
             if start < face.knots[0]:
                 # The curve is constant before its first knot, so only a level comes off.
                 gains[start:stop] = (hinges - hinges[-1])[:-1] / length

@@ -63,9 +63,11 @@ class Steps(Face):
     def add_to(self, eta: Floats, rows: Basis) -> None:
         if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):
             super().add_to(eta, rows)
-            return
-        for some, blocks in self._blocks_of(rows):
-            eta[some] += self.coef.take(blocks)
+        elif len(self.coef) == 1:
+            eta += self.coef[0]
+        else:
+            for some, blocks in self._blocks_of(rows):
+                eta[some] += self.coef.take(blocks)
 
     def collect(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts)

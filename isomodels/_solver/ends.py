@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isomodels._linalg.bases import Blocks, width
+from isomodels._linalg.bases import Blocks, Permutation, width
 from isomodels._shapes.base import Cone
 from isomodels._solver.rows import Rows
 from isomodels._types import Floats, Mask
@@ -57,7 +57,7 @@ def _run_at_end(
     free = _reached(cone.rows, live & ~held.take(labels))
     if not free.any():
         return None
-    if side < 0:
+    if side < 0 and not isinstance(cone.rows, Permutation):
         # A peak without rows sinks with the rest of its curve.
         free |= ~held & ~_reached(cone.rows, np.ones(len(live), dtype=bool))
     running = _carried(cone, free, upward=side > 0, rigid=rigid)
@@ -67,7 +67,10 @@ def _run_at_end(
 def _reached(nodes: Blocks, rows: Mask) -> Mask:
     """Mark the nodes that have any of some rows."""
     reached = np.zeros(nodes.size, dtype=bool)
-    reached[nodes.labels.take(rows.nonzero()[0])] = True
+    if isinstance(nodes, Permutation) and np.count_nonzero(rows) > len(rows) // 4:
+        reached[nodes.labels] = rows
+    else:
+        reached[nodes.labels.take(rows.nonzero()[0])] = True
     return reached
 
 

@@ -12,18 +12,25 @@ from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats, Mask
 
 
+def _all_but_still(span: Span, directions: Floats) -> bool:
+    """Say whether some directions move a span's rows by no more than rounding could."""
+    return bool((np.abs(span.apply(directions)) < 1e-10 * np.abs(directions).max(axis=0)).all())
+
+
 def still_directions(span: Span, live: Mask, fixed: Mask, within: Within | None = None) -> Floats:
     """Return, as columns, the directions that move none of the fixed rows.
 
-    `within` is the projection on any absorbed effects over those rows, which may undo a move.
+    `within` is the projection on any absorbed effects over those rows, which may undo a move. If some
+    live rows aren't fixed, and no such direction moves them either, then none is returned.
     """
-    ones = live.astype(float)
-    lengths = unit_diagonal(np.diag(span.diagonal(ones)) if span.shift is None else span.gram(ones))
-    gram = span.gram(fixed.astype(float))
+    gram, others = span.gram(fixed.astype(float)), span.take(np.flatnonzero(live & ~fixed))
+    lengths = unit_diagonal(gram + others.gram(np.ones(len(others.x))))
     if within is not None:
         gram -= within.gram(span)
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     directions: Floats = vectors[:, values < 1e-6] / lengths[:, None]
+    if within is None and len(others.x) and _all_but_still(others, directions):
+        return directions[:, :0]
     if fixed.any() and directions.size:
         # Cross-products lose half the digits, and a direction that is only nearly still would
         # pass off a far optimum as an infinite one. So measure the moves themselves.

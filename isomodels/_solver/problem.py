@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -115,19 +116,18 @@ class Problem:
             shift = np.concatenate([np.zeros(self.x.shape[1]), *shares])
         return Span(self.x, self.bases(faces), shift)
 
-    def at_nodes(self, values: Floats, sign: int) -> list[Floats]:
-        """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors."""
+    def at_nodes(self, values: Floats, sign: int) -> Iterator[Floats]:
+        """Sum scores (`sign` -1) or weights (+1) onto each cone's nodes, allowing for anchors.
+
+        The sums come one cone at a time, to save memory. They may be `values` itself.
+        """
         are_equal = sign > 0 and values[0] == values[-1] and values.min() == values.max()
-        by_term = [
-            values.copy()
-            if are_equal and isinstance(cone.rows, Permutation)
-            else sum_onto(cone.rows, values)
-            for cone in self.cones
-        ]
-        if self.anchors is None:
-            return by_term
-        total = sign * values.sum()
-        return [sums + total * shares for sums, shares in zip(by_term, self.anchors, strict=True)]
+        for term_index, cone in enumerate(self.cones):
+            needs_no_sum = are_equal and isinstance(cone.rows, Permutation)
+            sums = values if needs_no_sum else sum_onto(cone.rows, values)
+            if self.anchors is not None:
+                sums = sums + sign * values.sum() * self.anchors[term_index]
+            yield sums
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
@@ -45,12 +46,13 @@ class Curvature:
         self.problem, self.weight = problem, weight
         self.root_total = sqrt(weight.sum())
         # The diagonal at each cone's nodes, with that of the penalties.
-        self.node_weights = problem.at_nodes(weight, 1)
+        self.node_weights = list(problem.at_nodes(weight, 1))
         self._lent = dict[int, Floats]()
         for term_index, penalty in problem.node_penalties.items():
             node_weights = self.node_weights[term_index]
             self._lent[term_index] = penalty.lent_curvature(node_weights)
-            node_weights += self._lent[term_index] + np.square(penalty.root).sum(axis=0)
+            added = self._lent[term_index] + np.square(penalty.root).sum(axis=0)
+            self.node_weights[term_index] = node_weights + added
 
     @cached_property
     def linear_gram(self) -> Floats:
@@ -104,12 +106,11 @@ class QuadraticModel:
             for term_index, penalty in problem.node_penalties.items()
         }
 
-    def node_scores(self) -> list[Floats]:
-        """Return the negative gradient at each cone's nodes."""
-        scores = self.problem.at_nodes(self.score, -1)
-        for term_index, penalty_score in self._penalty_scores.items():
-            scores[term_index] += penalty_score
-        return scores
+    def node_scores(self) -> Iterator[Floats]:
+        """Yield the negative gradient at each cone's nodes."""
+        for term_index, scores in enumerate(self.problem.at_nodes(self.score, -1)):
+            of_penalty = self._penalty_scores.get(term_index)
+            yield scores if of_penalty is None else scores + of_penalty
 
     def gradient(self, state: State, span: Span) -> Floats:
         """Return the negative gradient in a state's coefficients."""
