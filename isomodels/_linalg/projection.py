@@ -58,8 +58,8 @@ def _rank_of_many(bases: Sequence[Basis], weight: Floats) -> int:
     curves = [basis[live] for basis in bases if not isinstance(basis, Blocks)]
     total = left = sum(block.size for block in blocks)
     bound = total - len(blocks) + 1 + sum(width(curve) - 1 for curve in curves)
-    if bound >= live.sum() and len(blocks) > 1:
-        return int(live.sum())
+    if not blocks or (bound >= live.sum() and len(blocks) > 1):
+        return min(bound, int(live.sum()))
     while left > dense_limit(0):
         for term in range(len(blocks)):
             blocks[term] = _joined(blocks, term)
