@@ -23,7 +23,7 @@ from isomodels._solver.absorbed import absorbing
 from isomodels._solver.loss import FAMILY_LOSS
 from isomodels._solver.problem import Cones, Fit, Problem
 from isomodels._solver.solve import solve
-from isomodels._types import Floats, Ints
+from isomodels._types import Floats, Ints, Mask
 
 _FEW_ROWS = 50_000
 # A column is absorbed when less than this share of its variance is left, as for collinearity.
@@ -73,6 +73,16 @@ def _fewest_coefficients(problem: Problem) -> int:
     return int(problem.x.shape[1]) + sum(len(cone.flat().coef) for cone in problem.cones)
 
 
+def _in_a_few_groups(problem: Problem, chances: Floats, rng: np.random.Generator) -> Mask:
+    """Mark the rows of a few `by=` groups, drawn by their rows' chances, if groups are costly."""
+    for cone in problem.cones:
+        groups = cone.separate_groups()
+        if groups is not None and groups.size > (wanted := 30 + 5 * problem.x.shape[1]):
+            shares = sum_onto(groups, chances) / chances.sum()
+            return np.asarray(rng.random(groups.size) < wanted * shares)[groups.labels]
+    return np.ones(len(chances), dtype=bool)
+
+
 def _probe(problem: Problem) -> Fit:
     """Fit noise on a few of the rows.
 
@@ -90,6 +100,8 @@ def _probe(problem: Problem) -> Fit:
         means = ratio(sum_onto(blocks, chances), sum_onto(blocks, np.ones(len(x))))
         chances = expand(blocks, means) * (2 + (levels.size - blocks.size) / 20)
         draws = draws.take(blocks.labels % len(x))
+    else:
+        draws[~_in_a_few_groups(problem, chances, rng)] = np.inf
     rows = (draws < chances).nonzero()[0]
     cones = tuple(cone.on_rows(rows) for cone in problem.cones)
     y, levels = rng.standard_normal(len(rows)), levels and levels.take(rows)

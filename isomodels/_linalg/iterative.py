@@ -88,7 +88,7 @@ class NormalEquations:
         return ShortBlocks.find(as_sparse(self._matrix.bases[0]), self._weight, totals)
 
     def _preconditioner(self, rtol: float) -> Callable[[Floats], Floats]:
-        """Return a rough solver. A better one takes time to build, which only a long solve repays."""
+        """Return a rough solver. Only a long solve repays the building of the better one."""
         if rtol > _LONG_SOLVE or self._short_blocks is None:
             return self._precondition
         return partial(self._short_blocks.around, self._precondition)

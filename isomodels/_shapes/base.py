@@ -176,6 +176,10 @@ class Cone(ABC, Generic[F]):
         object.__setattr__(part, "rows", compose(Blocks(rows, 0), self.rows))
         return part
 
+    def separate_groups(self) -> Blocks | None:
+        """Return each row's group, if every group costs a fit of its own in each round."""
+        return None
+
     def without_rows(self) -> Self:
         """Return the cone with its nodes alone, good only for reading a curve at new points."""
         bare = copy(self)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, width
+from isomodels._linalg.bases import Basis, Blocks, as_sparse, compose, sum_onto, width
 from isomodels._linalg.ordering import by_label
 from isomodels._shapes.base import Cone, Face, Range, Stretch
 from isomodels._types import Floats, Ints, Mask, Points
@@ -80,7 +80,10 @@ class Faces(Face):
         return sum(part.n_bends for part in self.parts)
 
     def moved(self, coef: Floats) -> Faces:
-        return Faces(tuple(part.moved(values) for part, values in self._paired(coef)))
+        moved = Faces(tuple(part.moved(values) for part, values in self._paired(coef)))
+        # The basis takes a loop over the groups to build, and hasn't changed.
+        vars(moved)["basis"] = self.basis
+        return moved
 
     def merged(self, tight: Mask, weight: Floats) -> Faces:
         marks = _cut(tight, [part.n_slacks for part in self.parts])
@@ -139,7 +142,8 @@ class Grouped(Cone[Faces]):
             part.refine(*inputs, least) for part, *inputs in self._by_group(face, score, weight)
         ]
         faces, violations = zip(*refined, strict=True)
-        return Faces(faces), max(violations)
+        is_same = all(new is old for new, old in zip(faces, face.parts, strict=True))
+        return face if is_same else Faces(faces), max(violations)
 
     def refine_light(self, face: Faces, score: Floats, weight: Floats, light: Mask) -> Faces:
         groups = zip(self._by_group(face, score, weight), self.split(light), strict=True)
@@ -211,6 +215,22 @@ class Grouped(Cone[Faces]):
         index, part_label = divmod(label, 2)
         stretch = self.parts[index].stretch(part_label)
         return replace(stretch, rows=self.members[index][stretch.rows])
+
+    def separate_groups(self) -> Blocks | None:
+        labels = np.empty(sum(map(len, self.members)), dtype=np.intp)
+        for index, rows in enumerate(self.members):
+            labels[rows] = index
+        return Blocks(labels, len(self.parts))
+
+    def on_rows(self, rows: Ints) -> Grouped:
+        """Return the cone on some of its rows, without the groups that are left with none."""
+        sizes, basis = [width(part.rows) for part in self.parts], super().on_rows(rows).rows
+        group_of_node = np.arange(len(sizes)).repeat(sizes)
+        kept = np.bincount(group_of_node, sum_onto(basis, np.ones(len(rows)))) > 0
+        numbers = kept[group_of_node].cumsum()
+        basis = compose(basis, Blocks(np.maximum(numbers - 1, 0), int(numbers[-1])))
+        parts = tuple(compress(self.parts, kept))
+        return replace(self, groups=self.groups[kept], members=(), parts=parts, rows=basis)
 
     def without_rows(self) -> Grouped:
         parts = tuple(part.without_rows() for part in self.parts)

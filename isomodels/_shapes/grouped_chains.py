@@ -113,6 +113,9 @@ class GroupedChains(Grouped):
     def closure(self, nodes: Mask, *, upward: bool) -> Mask:
         return self.line.closure(nodes, upward=upward)
 
+    def separate_groups(self) -> None:
+        return None
+
     def on_rows(self, rows: Ints) -> Any:
         return self.line.on_rows(rows)
 

@@ -20,8 +20,8 @@ def _all_but_still(span: Span, directions: Floats) -> bool:
 def still_directions(span: Span, live: Mask, fixed: Mask, within: Within | None = None) -> Floats:
     """Return, as columns, the directions that move none of the fixed rows.
 
-    `within` is the projection on any absorbed effects over those rows, which may undo a move. If some
-    live rows aren't fixed, and no such direction moves them either, then none is returned.
+    `within` is the projection on any absorbed effects over those rows, which may undo a move. If
+    some live rows aren't fixed, and no such direction moves them either, none may be returned.
     """
     gram, others = span.gram(fixed.astype(float)), span.take(np.flatnonzero(live & ~fixed))
     lengths = unit_diagonal(gram + others.gram(np.ones(len(others.x))))

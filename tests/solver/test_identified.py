@@ -90,6 +90,15 @@ def test_one_row_in_many_can_identify_a_column():
     assert im.isoreg("y ~ x + step + iso(w)", data).fit().converged
 
 
+@pytest.mark.parametrize("term", ["convex(w, by=firm)", "iso(w, by=firm, smooth=True)"])
+def test_a_few_of_many_groups_tell_whether_a_column_is_absorbed(term):
+    data = frame(2400).assign(firm=np.arange(2400) % 80)
+    with pytest.raises(ValueError, match=r"not identified: 'I\(w \* \(firm"):
+        im.isoreg(f"y ~ x + I(w * (firm == 7)) + {term}", data).fit()
+    # A column that only one firm has, and that lacks the shape there.
+    assert im.isoreg(f"y ~ x + I(v * (firm == 7)) + {term}", data).fit().converged
+
+
 def test_a_loose_tolerance_hides_nothing():
     with pytest.raises(ValueError, match="not identified"):
         im.isoreg("y ~ x + w + iso(w) + iso(v)", frame(500)).fit(tol=0.5)

@@ -1,9 +1,12 @@
 """Fits too large for a general solver, checked by optimality conditions worked out afresh."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, sparse, special
+from scipy.interpolate import BSpline
 
 import isomodels as im
 from isomodels._linalg.bases import Blocks
@@ -110,3 +113,28 @@ def test_projections_on_collinear_blocks(limit):
     assert projector.rank == rank
     expected = root * (columns - matrix @ coef)
     np.testing.assert_allclose(root * projector.residuals(columns), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("n_columns", [0, 3])
+def test_projections_on_many_short_blocks(n_columns):
+    rng = np.random.default_rng(1)
+    n, weight = 3000, rng.uniform(0.5, 2, size=3000)
+    ranks = (np.arange(n) + 40 * rng.normal(size=(3, n))).argsort().argsort()
+    # Blocks of one row at the low end, some of which the terms share, and long ones elsewhere.
+    bases = [Blocks(np.where(rank < 150, rank, 147 + rank // 50), 207) for rank in ranks]
+    x, columns = rng.normal(size=(n, n_columns)), rng.normal(size=(n, 2))
+    matrix = np.hstack([x, *(np.eye(basis.size)[basis.labels] for basis in bases)])
+    root = np.sqrt(weight)[:, None]
+    expected = columns - matrix @ np.linalg.lstsq(root * matrix, root * columns, rcond=1e-9)[0]
+    projector = Projector(bases, weight, x, limit=10)
+    np.testing.assert_allclose(projector.residuals(columns), expected, atol=1e-6)
+    assert projector._equations._short_blocks is not None
+    copied = pickle.loads(pickle.dumps(projector))
+    np.testing.assert_allclose(copied.residuals(columns), expected, atol=1e-6)
+
+
+def test_a_spline_too_wide_to_factorise_keeps_its_constant():
+    at = np.random.default_rng(2).uniform(size=600)
+    hats = BSpline.design_matrix(at, np.r_[0, np.linspace(0, 1, 30), 1], 1)
+    projector = Projector([sparse.csr_array(hats)], np.ones(600), limit=10)
+    assert projector.rank == np.linalg.matrix_rank(hats.toarray()) == 30
