@@ -51,9 +51,9 @@ class Restriction:
             problem = replace(problem, weight=weight, anchors=anchors, constant=False, choices=())
             coef = replace(full, recessions=()).centred()[0]
         if near is None:
-            return solve(problem, State(coef @ self.free, full.state.faces))
+            return solve(problem, State(coef @ self.free, full.state.faces), within=full)
         problem = replace(problem, cones=near.problem.cones)
-        return solve(problem, near.state, other_starts=near.passed_over)
+        return solve(problem, near.state, other_starts=near.passed_over, within=full)
 
 
 class Pin:

@@ -21,10 +21,14 @@ from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.parting import PartingLoss
 from isomodels._solver.problem import Fit, Problem, State
-from isomodels._solver.recession import Recession, far_steps, find_recession
+from isomodels._solver.recession import FAR, Recession, far_steps, find_recession
 from isomodels._types import Floats, Mask
 
 OnLarge = Callable[[Problem], None]
+
+# With fewer rows a refit is quick anyway. Near separation it may also have several optima, with
+# different numbers of steps, and the one nearest to the warm start is wanted.
+_ROWS_TO_RESCALE = 200
 
 
 def _cold_start(problem: Problem) -> State:
@@ -35,15 +39,34 @@ def _cold_start(problem: Problem) -> State:
     return State(coef, tuple(cone.flat() for cone in problem.cones))
 
 
+def _rescaled(problem: Problem, warm: State, eta: Floats) -> tuple[State, float]:
+    """Return about the best multiple of a state whose predictor is `eta`, and its objective.
+
+    Near separation the optimum grows in proportion to the offset. Newton's method is slow to
+    follow it, because nearly every row has lost its curvature.
+    """
+    moves = eta - problem.offset
+
+    def trial(factor: float) -> tuple[float, float]:
+        penalty = problem.penalty(warm.moved(factor * warm.flat()))
+        return problem.deviance(problem.offset + factor * moves) + penalty, factor
+
+    best = trial(1.0)
+    pays = np.ptp(eta) > FAR and len(eta) >= _ROWS_TO_RESCALE
+    for step in 2 ** (0.5 ** np.arange(7 if pays else 0)):
+        best = min(best, trial(best[1] * step), trial(best[1] / step))
+    return warm.moved(best[1] * warm.flat()), best[0]
+
+
 def _better_start(problem: Problem, warm: State) -> State:
-    """Return the warm start, unless it is so far out that a cold one is better."""
+    """Return the warm start or, if it is far out, the better of a multiple of it and a cold one."""
     if problem.loss.is_least_squares(problem):
         return warm
     eta = problem.predictor(warm)
     if np.abs(eta).max(initial=0) < 20:
         return warm
     cold = _cold_start(problem)
-    warm_objective = problem.deviance(eta) + problem.penalty(warm)
+    warm, warm_objective = _rescaled(problem, warm, eta)
     return cold if problem.deviance(problem.predictor(cold)) < warm_objective else warm
 
 
@@ -111,9 +134,17 @@ def _descend(
 
 
 def solve_directed(
-    problem: Problem, start: State | None, on_large: OnLarge | None, *, sweep: bool = False
+    problem: Problem,
+    start: State | None,
+    on_large: OnLarge | None,
+    *,
+    sweep: bool = False,
+    may_recede: bool = True,
 ) -> Fit:
-    """Return the optimum over `problem.cones`, whatever other directions there are."""
+    """Return the optimum over `problem.cones`, whatever other directions there are.
+
+    `may_recede` is False if the problem is known to have no recession, so that none is looked for.
+    """
     limit = problem.loss.limit(problem)
     sides = limit.loss.open_sides(problem)
     working = _without(problem, limit.aside)
@@ -132,7 +163,7 @@ def solve_directed(
     if sweep and problem.cones:
         descent.sweep()
     on_slow = None if on_large is None else lambda: on_large(problem)
-    descent, recessions, n_iter = _descend(descent, sides, n_iter, on_slow)
+    descent, recessions, n_iter = _descend(descent, sides if may_recede else None, n_iter, on_slow)
 
     point, steps, far_effects = descent.point, tuple[State, ...](), None
     eta = point.eta + problem.offset + problem.x @ origin if descent.least_squares else point.eta

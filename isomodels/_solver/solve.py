@@ -39,15 +39,26 @@ def solve(
     on_large: OnLarge | None = None,
     *,
     other_starts: Iterable[PassedOver] = (),
+    within: Fit | None = None,
 ) -> Fit:
     """Return the optimum, over the open directions too.
 
     `start` must lie in `problem.cones`. `on_large` is called once if the fit turns out slow, so
     that a check can run without waiting for the end. The other directions start from
     `other_starts`, which are those of a problem much like this one, or else from flat curves.
+
+    `within` is the optimum of a problem that this one restricts. In any direction where that one
+    has no recession, this one can have none, and the costly search for one is spared.
     """
+    wider = [] if within is None else [within, *(other.outline for other in within.passed_over)]
+    finite = {_identity(fit.problem.cones) for fit in wider if fit.converged and not fit.recessions}
     starts = {_identity(other.outline.problem.cones): other.outline.state for other in other_starts}
-    best = solve_directed(problem, start, on_large)
+
+    def solve_in(cones: Cones, state: State | None) -> Fit:
+        directed = problem if cones is problem.cones else replace(problem, cones=cones)
+        return solve_directed(directed, state, on_large, may_recede=_identity(cones) not in finite)
+
+    best = solve_in(problem.cones, start)
     passed_over, improved = dict[tuple[int, ...], PassedOver](), True
 
     def best_cones() -> Cones:
@@ -58,9 +69,7 @@ def solve(
         for cones in progress(_candidates(problem.choices, best_cones), "Directions"):
             if _identity(cones) in passed_over or _identity(cones) == _identity(best_cones()):
                 continue
-            fit = solve_directed(
-                replace(problem, cones=cones), starts.get(_identity(cones)), on_large
-            )
+            fit = solve_in(cones, starts.get(_identity(cones)))
             if fit.objective < best.objective * (1 - 1e-10):
                 best, fit, improved = fit, best, True
             passed_over[_identity(fit.problem.cones)] = PassedOver.of(fit)

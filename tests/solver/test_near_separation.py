@@ -1,0 +1,38 @@
+"""Fits under a hypothesis, in a logit that is nearly separated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import isomodels as im
+from isomodels._solver import rounds
+from isomodels._solver.restrict import Restriction
+from isomodels._solver.solve import solve
+
+
+@pytest.fixture(scope="module")
+def restriction():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({name: rng.normal(size=400) for name in "xzw"})
+    data["y"] = 20 * (data.x + data.w / 2) + rng.logistic(size=400) > 0
+    fitted = im.isoreg("y ~ x + z + iso(w)", data, family="binomial").fit()._fitted
+    return Restriction.build(fitted.estimate.fit, fitted.coordinates.to_params[1:2])
+
+
+@pytest.mark.parametrize("slope", [5.0, 15.0, 70.0])
+def test_a_rescaled_start_leads_to_the_optimum_of_a_cold_one(restriction, slope):
+    warm = restriction.solve(np.array([slope]))
+    cold = solve(warm.problem)
+    assert warm.converged
+    assert cold.converged
+    assert not cold.recessions
+    assert warm.deviance == pytest.approx(cold.deviance, rel=1e-8)
+
+
+def test_no_recession_is_looked_for_within_a_fit_that_has_none(restriction, monkeypatch):
+    searches = []
+    monkeypatch.setattr(rounds, "find_recession", lambda *given: searches.append(given))
+    fit = restriction.solve(np.array([70.0]))
+    assert not searches
+    solve(fit.problem)
+    assert searches
