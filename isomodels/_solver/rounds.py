@@ -29,6 +29,9 @@ OnLarge = Callable[[Problem], None]
 # With fewer rows a refit is quick anyway. Near separation it may also have several optima, with
 # different numbers of steps, and the one nearest to the warm start is wanted.
 _ROWS_TO_RESCALE = 200
+# In this many rounds the solver has tried all its kinds of step, and has looked for a recession.
+_PATIENCE = 13
+_FAR_FROM_OPTIMAL = 1e-5
 
 
 def _cold_start(problem: Problem) -> State:
@@ -81,6 +84,18 @@ def _is_slow(size: int, n_rows: int, n_iter: int) -> bool:
     return (iterative and (4 * size > n_rows or n_iter > 7)) or n_iter > 40
 
 
+def _is_stuck(objectives: list[float], violation: float) -> bool:
+    """Say whether the last rounds gained nothing, though the optimum is still far away.
+
+    That happens where the optimum lies beyond the range of the arithmetic.
+    """
+    if len(objectives) <= _PATIENCE or violation < _FAR_FROM_OPTIMAL:
+        return False
+    # One step on a quadratic would gain at least the square of the violation.
+    least_gain = 1e-2 * min(violation, 1e-2) ** 2
+    return objectives[-1] > objectives[-1 - _PATIENCE] * (1 - least_gain)
+
+
 def _after_recession(
     descent: Descent, sides: Floats, recessions: list[Recession]
 ) -> Problem | None:
@@ -104,12 +119,12 @@ def _descend(
     Whenever a recession turns up, its rows are set aside and the descent starts afresh. This
     returns the last descent, the recessions, and the number of rounds, counted on from `n_iter`.
     """
-    recessions, since_start = list[Recession](), 0
+    recessions, objectives = list[Recession](), list[float]()
     rounds = progress(itertools.count(), "Fitting")
     while True:
         next(rounds)
         problem, larger = descent.problem, descent.examine()
-        converged = descent.violation <= problem.tol
+        converged, since_start = descent.violation <= problem.tol, len(objectives)
         # Newton's method needs fewer rounds than this, unless some rows are running off.
         overdue = since_start >= 10 and since_start % (3 if since_start < 30 else 12) == 1
         if sides is not None and overdue and on_slow is not None:
@@ -119,18 +134,19 @@ def _descend(
         if sides is not None and (converged or overdue) and larger.size <= MAX_DENSE:
             left = _after_recession(descent, sides, recessions)
             if left is not None:
-                descent, since_start = Descent(left, _cold_start(left)), 0
+                descent, objectives = Descent(left, _cold_start(left)), []
                 continue
         if converged:
             descent.polish(larger)
             settle_light_rows(descent)
-        if converged or n_iter >= problem.maxiter:
+        objectives.append(descent.point.objective)
+        if converged or n_iter >= problem.maxiter or _is_stuck(objectives, descent.violation):
             return descent, recessions, n_iter
         if on_slow is not None and _is_slow(larger.size, len(problem.y), n_iter):
             on_slow()
             on_slow = None
         descent.advance(larger)
-        n_iter, since_start = n_iter + 1, since_start + 1
+        n_iter += 1
 
 
 def solve_directed(

@@ -1,4 +1,4 @@
-"""Fits under a hypothesis, in a logit that is nearly separated."""
+"""Fits that are nearly separated, or separated beyond what a float can hold."""
 
 import numpy as np
 import pandas as pd
@@ -36,3 +36,10 @@ def test_no_recession_is_looked_for_within_a_fit_that_has_none(restriction, monk
     assert not searches
     solve(fit.problem)
     assert searches
+
+
+def test_the_solver_stops_once_it_is_stuck_at_the_limit_of_the_arithmetic():
+    x = np.random.default_rng(0).normal(size=300)
+    fit = solve(im.cox("time ~ x", {"time": np.exp(-x), "x": x})._problem())
+    assert not fit.converged
+    assert fit.n_iter < 100
