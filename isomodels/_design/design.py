@@ -29,6 +29,7 @@ from isomodels._frames.columns import (
     factorize,
     is_scalar,
     kind_of,
+    take,
 )
 from isomodels._frames.containers import is_frame, named_columns
 from isomodels._frames.doubts import blank_level, split_level
@@ -164,12 +165,16 @@ class Design:
 
     def align(self, value: Any, name: str) -> Series:
         """Return a column name's, Series' or array's values on the kept rows."""
-        if isinstance(value, str) and not self._table.names:
+        if not isinstance(value, str) or self._table.names:
+            return self._table.option(value, name, self._kept)
+        source = self._source
+        of_options = {column: source.extras[key] for key, column in source.extra_names.items()}
+        if not isinstance(column := (of_options | source.columns).get(value), pd.Series):
             raise ValueError(
-                f"{name}={value!r} names a column, but a loaded model no longer has the frame. "
-                "Pass the values themselves."
+                f"{name}={value!r} names a column, but a loaded model no longer has the frame, "
+                "only the columns that it uses. Pass the values themselves."
             )
-        return self._table.option(value, name, self._kept)
+        return take(column, self._rows)
 
     def groups(self, value: Any, option: str = "groups") -> tuple[Ints, ...]:
         """Return one or two columns of cluster labels as codes from 0 on the kept rows."""

@@ -110,6 +110,14 @@ def test_record_holds_only_the_columns_in_use(frame):
         through_record(design).groups("g")
 
 
+def test_a_loaded_design_finds_clusters_in_a_column_that_it_uses():
+    data = pd.DataFrame({"y": [1, 2, None, 4, 3, 7, 5], "g": list("abacbcc"), "n": range(1, 8)})
+    design = build_design("y ~ g", data, context={}, weights="n", subset=data.n < 7)
+    loaded = through_record(design)
+    assert loaded.groups("g")[0].tolist() == [0, 1, 2, 1, 2]
+    assert loaded.align("n", "time").tolist() == [1, 2, 4, 5, 6]
+
+
 def test_a_local_function_must_be_supplied_unchanged(frame):
     context = {"twice": lambda values: 2 * values}
     design = build_design("y ~ twice(x)", frame, context=context)
