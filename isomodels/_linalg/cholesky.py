@@ -13,13 +13,15 @@ from isomodels._types import Floats
 # Steps of different terms can be collinear. This ridge, relative to the diagonal, pulls towards the
 # current point and not towards zero, so it picks the shortest step and leaves the optimum alone.
 RIDGE = 1e-9
+# A column is all but zero when its sum of squares is below this share of the largest.
+NEGLIGIBLE = 1e-30
 
 
 def _squared_lengths(gram: Floats) -> Floats:
     """Return the diagonal, with its largest entry standing in for any that is all but zero."""
     squares = gram.diagonal()
     largest = squares.max(initial=0) or 1.0
-    return np.where(squares > 1e-30 * largest, squares, largest)
+    return np.where(squares > NEGLIGIBLE * largest, squares, largest)
 
 
 def unit_diagonal(gram: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from isomodels._linalg.bases import Basis, Blocks, ratio, sum_onto, width
-from isomodels._linalg.cholesky import MAX_DENSE, dense_limit, unit_diagonal
+from isomodels._linalg.cholesky import MAX_DENSE, NEGLIGIBLE, dense_limit, unit_diagonal
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.iterative import NormalEquations
 from isomodels._linalg.ordering import distinct
@@ -134,10 +134,10 @@ class Projector:
         return self._find_rank()
 
     def _find_rank(self) -> int:
+        if self._is_diagonal:
+            return int(np.count_nonzero(self._inverse_totals))
         if self.dense:
             return len(self._factor[0])
-        if self._is_diagonal:
-            return int(np.count_nonzero(sum_onto(self.span.bases[0], self.weight)))
         return _rank_of_many(self.span.bases, self.weight) + int(self.span.x.shape[1])
 
     def _solve_dense(self, sums: Floats) -> Floats:
@@ -157,13 +157,19 @@ class Projector:
         alone = len(bases) == 1 and self.span.size == width(bases[0]) and not len(self.root)
         return alone and isinstance(bases[0], Blocks) and self.coupling is None
 
+    @cached_property
+    def _inverse_totals(self) -> Floats:
+        """One over each lone block's weight, or zero where a factorisation would drop the block."""
+        totals = sum_onto(self.span.bases[0], self.weight)
+        has_weight = totals > _DEPENDENT * NEGLIGIBLE * totals.max(initial=0)
+        return ratio(np.ones(len(totals)), totals * has_weight)
+
     def solve(self, sums: Floats) -> Floats:
         """Solve the normal equations for each column of `sums`."""
+        if self._is_diagonal:
+            return sums * self._inverse_totals[:, None]
         if self.dense:
             return self._solve_dense(sums)
-        if self._is_diagonal:
-            totals = sum_onto(self.span.bases[0], self.weight)
-            return np.asarray(sums * ratio(np.ones(len(totals)), totals)[:, None])
         coef = np.zeros(sums.shape)
         for column, right_side in enumerate(sums.T):
             coef[:, column], met = self._equations.solve(right_side, 1e-9, 2000)
