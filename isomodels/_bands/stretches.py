@@ -24,6 +24,7 @@ from isomodels._progress import progress
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.pava import pava
 from isomodels._solver.problem import Problem
+from isomodels._solver.recession import FAR
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints, Numbers, Points
 
@@ -285,13 +286,18 @@ class Stretches:
         self._estimate, self._cone = estimate, problem.cones[term_index]
         self._offset = problem.offset + problem.x @ estimate.coef
         # A row that the rest of the model sends to infinity says nothing about this curve.
-        in_own_end = expand(self._cone.rows, fit.infinite_ends[term_index]) != 0
+        own_ends = expand(self._cone.rows, fit.infinite_ends[term_index])
+        in_own_end = own_ends != 0
         self._usable = (problem.weight > 0) & (in_own_end | np.isfinite(fit.eta))
         for other, cone in enumerate(problem.cones):
             if other != term_index:
                 self._offset += expand(cone.rows, estimate.curves[other])
                 if fit.infinite_ends[other].any():
                     self._usable &= expand(cone.rows, fit.infinite_ends[other]) == 0
+        if estimate.cov.lost.size:
+            # A coefficient that only such an end's rows have is arbitrary, and could fit them too.
+            are_free = in_own_end & estimate.cov.undetermined(problem.x)
+            self._offset[are_free] = 2 * FAR * np.sign(own_ends[are_free])
         self._fits: dict[int, StretchFit] = {}
 
     def _fit(self, label: int) -> StretchFit:

@@ -103,6 +103,16 @@ def test_an_infinite_end_has_one_finite_limit():
     assert_allclose(frame.iloc[0], [0, 0, 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 20)], atol=1e-6)
 
 
+def test_rows_whose_coefficient_is_arbitrary_say_nothing_about_an_infinite_end():
+    # Every row with d = 1 lies in the infinite end, so nothing determines the coefficient of d.
+    data = pd.DataFrame({"z": [1] * 16 + [2] * 4, "y": [0] * 17 + [1] * 3, "d": [1] * 6 + [0] * 14})
+    with pytest.warns(UserWarning, match="'d'"):
+        res = im.isoreg("y ~ d + iso(z)", data, link="logit").fit("HC0")
+    without = im.isoreg("y ~ iso(z)", data[data.d == 0], link="logit").fit("HC0")
+    ours, expected = (fit.terms["iso(z)"].conf_int(1).upper for fit in (res, without))
+    assert_allclose(ours, expected, atol=1e-6)
+
+
 def test_chernoff_interval_follows_chengs_formula():
     n, rng = 20_000, np.random.default_rng(0)
     w = rng.uniform(0, 2, n)
