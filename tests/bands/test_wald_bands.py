@@ -190,3 +190,13 @@ def test_robust_contrasts_do_not_depend_on_the_units_of_weights_or_amounts(kind)
     usual, *others = (curve.contrast(0.25, [0.5, 0.75, 0.98]) for curve in curves)
     for other in others:
         assert_allclose(other, usual, rtol=1e-4, atol=1e-8)
+
+
+def test_a_contrast_along_a_flat_stretch_of_a_spline_is_exactly_zero():
+    rng = np.random.default_rng(0)
+    w = rng.uniform(size=300)
+    data = {"w": w, "y": np.sin(7 * w) - 3 * w + 60 * (w - 0.8).clip(0) + rng.normal(size=300)}
+    curve = im.isoreg("y ~ iso(w, smooth=True)", data).fit().terms["iso(w)"]
+    table = curve.contrast(np.linspace(0.02, 0.1, 30), np.linspace(0.15, 0.3, 30))
+    assert (table.estimate == 0).all()
+    assert (table.pvalue == 1).all()

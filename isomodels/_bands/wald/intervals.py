@@ -156,6 +156,10 @@ def wald_intervals(
         support.brackets(at) for support, (_, at, _) in zip(supports, targets.parts, strict=True)
     ]
     found = _candidates(fit, targets, brackets)
+    if targets.references:
+        # A spline is flat only to rounding, whose sign must not decide the p-value.
+        rounding = 1e-10 * np.nan_to_num(found.errors, posinf=0.0).min(axis=0)
+        estimate = np.where(np.abs(estimate) < rounding, 0.0, estimate)
     unbounded = np.outer(shift, _SIDES) > 0
     for (_, _, sign), bounds in zip(targets.parts, brackets, strict=True):
         unbounded |= bounds.open_sides[:, ::sign]
