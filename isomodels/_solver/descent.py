@@ -12,6 +12,7 @@ from isomodels._linalg.iterative import NormalEquations
 from isomodels._linalg.span import Span
 from isomodels._shapes.base import Face
 from isomodels._solver.backfit import Backfitting, inverse_of
+from isomodels._solver.far_moves import corrected_step
 from isomodels._solver.problem import TOL, Problem, State
 from isomodels._solver.quadratic import Curvature, Point, QuadraticModel
 from isomodels._solver.steps import exact_step
@@ -202,9 +203,21 @@ class Descent:
 
     def _newton_step(self, state: State, span: Span, gradient: Floats) -> None:
         """Take the exact Newton step that respects the shapes, halving it until it does good."""
-        hessian = self.model.hessian(state, span)
-        step, binding = exact_step(state, hessian, gradient, self._least_slack, self._ridge)
-        trial = self._pooled(self._merged(state.moved(state.flat() + step), binding))
+
+        def solve(hessian: Floats, gradient: Floats) -> tuple[Floats, Mask]:
+            return exact_step(state, hessian, gradient, self._least_slack, self._ridge)
+
+        def reached(step: Floats, binding: Mask) -> Point:
+            return self._pooled(self._merged(state.moved(state.flat() + step), binding))
+
+        equations = self.model.hessian(state, span), gradient
+        step, binding = solve(*equations)
+        if not self.least_squares:
+            better = corrected_step(self.model, self.point, span, equations, step, solve)
+            if better is not None and self._accepts(trial := reached(*better)):
+                self.point = trial
+                return
+        trial = reached(step, binding)
         while not self._accepts(trial):
             step /= 2
             trial = self._pooled(state.moved(state.flat() + step))

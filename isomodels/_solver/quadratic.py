@@ -12,6 +12,7 @@ from scipy import sparse
 
 from isomodels._linalg.iterative import NormalEquations
 from isomodels._linalg.span import Span, cross
+from isomodels._solver.loss import FAMILY_LOSS
 from isomodels._solver.problem import Problem, State
 from isomodels._types import Floats
 
@@ -105,6 +106,11 @@ class QuadraticModel:
             term_index: penalty.score(point.state.faces[term_index].values())
             for term_index, penalty in problem.node_penalties.items()
         }
+
+    @property
+    def is_sum_over_rows(self) -> bool:
+        """Whether each row has a loss of its own, which can be worked out without the others."""
+        return self.problem.loss is FAMILY_LOSS
 
     def node_scores(self) -> Iterator[Floats]:
         """Yield the negative gradient at each cone's nodes."""

@@ -11,6 +11,8 @@ from scipy.interpolate import BSpline
 import isomodels as im
 from isomodels._linalg.bases import Blocks
 from isomodels._linalg.projection import Projector
+from isomodels._solver import descent
+from isomodels._solver.far_moves import corrected_step
 from isomodels._solver.solve import solve
 
 
@@ -58,6 +60,17 @@ def test_correlated_terms(correlation, family):
 
 def test_many_rows():
     assert_optimal(*simulated(300_000, 3, 0.5, 3))
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_rounds_on_the_far_rows_alone_lead_to_the_optimum(family, monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        descent, "corrected_step", lambda *given: steps.append(corrected_step(*given)) or steps[-1]
+    )
+    y, x, w = simulated(40_000, 2, 0.5, 1, family)
+    assert_optimal(y, x, w, family, np.random.default_rng(0).integers(1, 4, len(y)) * 1.0)
+    assert any(step is not None for step in steps)
 
 
 def test_ten_terms():
