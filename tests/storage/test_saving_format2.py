@@ -6,7 +6,6 @@ import re
 import runpy
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import isomodels as im
@@ -23,7 +22,6 @@ FOLDER = Path(__file__).with_name("format2")
 PINNED = json.loads((FOLDER / "numbers.json").read_text())
 WRITER = runpy.run_path(str(FOLDER / "write_files.py"))
 FILES = sorted(FOLDER.glob("*.isomodel"))
-CLUSTERED_SANDWICH = {"cov_type": "sandwich", "cov_kwds": {"groups": np.arange(80) // 4}}
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -34,9 +32,6 @@ def test_a_file_keeps_its_numbers(path):
         # With the rows at hand, contrasts are worked out afresh, by a method that may improve.
         if key == "effects" and "small" not in path.name:
             numbers[key], expected = numbers[key][::4], expected[::4]  # noqa: PLW2901
-        # So is a single index's sandwich, and the one pinned under clusters was too small.
-        if key in ("bse", "pvalues") and path.name == "index-clusters.isomodel":
-            expected = getattr(res.model.fit(**CLUSTERED_SANDWICH), key).tolist()  # noqa: PLW2901
         is_rounded = key == "effects" and name == "many-rows"
         tolerance = {"rel": 1e-4 if is_rounded else 1e-8, "abs": 1e-10}
         assert numbers[key] == pytest.approx(expected, nan_ok=True, **tolerance), key
