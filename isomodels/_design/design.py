@@ -174,7 +174,8 @@ class Design:
                 f"{name}={value!r} names a column, but a loaded model no longer has the frame, "
                 "only the columns that it uses. Pass the values themselves."
             )
-        return take(column, self._rows)
+        kept: Series = take(column, self._rows)
+        return kept
 
     def groups(self, value: Any, option: str = "groups") -> tuple[Ints, ...]:
         """Return one or two columns of cluster labels as codes from 0 on the kept rows."""
