@@ -11,8 +11,8 @@ from isomodels._additive.model import IsoModel
 from isomodels._additive.results import IsoResults
 from isomodels._cox.model import CoxModel
 from isomodels._cox.results import CoxResults
-from isomodels._design.record import clusters_on_kept_rows, design_from_record
-from isomodels._design.without_rows import outline_from_record
+from isomodels._design.saving.record import clusters_on_kept_rows, design_from_record
+from isomodels._design.saving.without_rows import outline_from_record
 from isomodels._errors import readable_errors
 from isomodels._formula.scope import capture_context
 from isomodels._ordinal.model import OrdinalModel

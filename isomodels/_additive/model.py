@@ -32,7 +32,7 @@ from isomodels._inference.instruments.estimator import (
     instrumented_fit,
 )
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.shrinkage import read_shrink
+from isomodels._inference.penalties.shrinkage import read_shrink
 from isomodels._options import check_flag
 from isomodels._regression.fitted import Fitted
 from isomodels._regression.model import RegressionModel, read_limits

@@ -24,7 +24,7 @@ from isomodels._progress import progress
 from isomodels._shapes.chain import Chain
 from isomodels._shapes.pava import pava
 from isomodels._solver.problem import Problem
-from isomodels._solver.recession import FAR
+from isomodels._solver.separation.recession import FAR
 from isomodels._solver.solve import solve
 from isomodels._types import Floats, Ints, Numbers, Points
 

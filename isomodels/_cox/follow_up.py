@@ -12,7 +12,7 @@ from isomodels._cox.risk_sets import Spells
 from isomodels._design import Design
 from isomodels._design.effects import EffectSet, learn_set
 from isomodels._design.linear import as_numbers
-from isomodels._design.spec_record import effect_set_tree, read_effect_set
+from isomodels._design.saving.spec_record import effect_set_tree, read_effect_set
 from isomodels._formula.values import Value
 from isomodels._frames.columns import factorize, floats, kind_of
 from isomodels._frames.containers import is_frame, named_columns

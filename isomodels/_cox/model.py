@@ -21,8 +21,8 @@ from isomodels._inference.errors import Errors, read_errors, with_reference
 from isomodels._inference.estimate import Estimate, debiased_fit
 from isomodels._inference.inflation import deflated_slopes
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.shrinkage import read_shrink, solve_shrunk
-from isomodels._inference.smoothness import with_smoothness
+from isomodels._inference.penalties.shrinkage import read_shrink, solve_shrunk
+from isomodels._inference.penalties.smoothness import with_smoothness
 from isomodels._options import check_choice, check_flag
 from isomodels._regression.model import RegressionModel, read_limits
 from isomodels._regression.saving.solution import Solution

@@ -6,9 +6,9 @@ The design also keeps what it learnt from the fitted rows, so that it can be bui
 from isomodels._design.arrays import design_from_arrays
 from isomodels._design.build import build_design
 from isomodels._design.design import Design
-from isomodels._design.record import design_from_record, design_to_record
+from isomodels._design.saving.record import design_from_record, design_to_record
+from isomodels._design.saving.spec_record import spec_from_record, spec_to_record
 from isomodels._design.spec import DesignSpec, Rows
-from isomodels._design.spec_record import spec_from_record, spec_to_record
 from isomodels._design.terms import Term
 from isomodels._design.variables import Variable
 from isomodels._formula.transforms import MAX_CELLS

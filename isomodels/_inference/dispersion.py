@@ -19,8 +19,8 @@ from isomodels._inference.covariance import Covariance, sandwich
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.influence import Influence
 from isomodels._inference.linearisation import Linearisation, ObservedLinearisation
-from isomodels._inference.shrinkage import solve_shrunk
-from isomodels._inference.smoothness import is_smoothed, with_smoothness
+from isomodels._inference.penalties.shrinkage import solve_shrunk
+from isomodels._inference.penalties.smoothness import is_smoothed, with_smoothness
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.rounds import OnLarge
 from isomodels._solver.solve import alternate

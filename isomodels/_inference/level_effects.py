@@ -9,7 +9,7 @@ import numpy as np
 
 from isomodels._linalg.within import Levels, components
 from isomodels._solver.problem import Fit
-from isomodels._solver.recession import FAR
+from isomodels._solver.separation.recession import FAR
 from isomodels._types import Floats, Ints, Mask
 
 

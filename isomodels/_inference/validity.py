@@ -14,8 +14,8 @@ from typing import Any
 
 from isomodels._inference.errors.clustered import is_nested
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.shrinkage import is_shrunk
-from isomodels._inference.smoothness import is_smoothed
+from isomodels._inference.penalties.shrinkage import is_shrunk
+from isomodels._inference.penalties.smoothness import is_smoothed
 from isomodels._shapes.base import Cone
 
 

@@ -15,10 +15,10 @@ from isomodels._ordinal.firth import penalty_scores
 from isomodels._ordinal.profile import Layout, Profile
 from isomodels._ordinal.separation import Parting, carried_far, find_parting
 from isomodels._solver.loss import Derivatives, Operator
-from isomodels._solver.parting import PartingLoss
 from isomodels._solver.problem import Fit, Problem
 from isomodels._solver.quadratic import Point
 from isomodels._solver.rows import Rows
+from isomodels._solver.separation.parting import PartingLoss
 from isomodels._types import Floats, Mask
 
 

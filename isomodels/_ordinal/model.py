@@ -12,8 +12,8 @@ from isomodels._formula.scope import capture_context
 from isomodels._inference.errors import Errors, read_errors, with_reference
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.shrinkage import read_shrink, solve_shrunk
-from isomodels._inference.smoothness import with_smoothness
+from isomodels._inference.penalties.shrinkage import read_shrink, solve_shrunk
+from isomodels._inference.penalties.smoothness import with_smoothness
 from isomodels._options import check_flag
 from isomodels._ordinal.debiasing import debiased
 from isomodels._ordinal.fitted import OrdinalFitted

@@ -20,7 +20,7 @@ from isomodels._ordinal.profile import Layout, Profile
 from isomodels._shapes.base import Face
 from isomodels._solver.penalty import NodePenalty
 from isomodels._solver.problem import Fit, Problem, State
-from isomodels._solver.recession import FAR, NEARLY_EXACT, find_recession
+from isomodels._solver.separation.recession import FAR, NEARLY_EXACT, find_recession
 from isomodels._types import Floats, Ints, Mask
 
 # A lower bound gains from a rise in the predictor, and an upper bound from a fall.

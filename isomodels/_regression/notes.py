@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from isomodels._inference.shrinkage import shrink_option, shrinkage_note
-from isomodels._inference.smoothness import smoothness_note
+from isomodels._inference.penalties.shrinkage import shrink_option, shrinkage_note
+from isomodels._inference.penalties.smoothness import smoothness_note
 from isomodels._linalg.ordering import position
 from isomodels._messages import listed
 from isomodels._regression.fitted import Fitted

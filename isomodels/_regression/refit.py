@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from isomodels._inference.shrinkage import shrink_option
+from isomodels._inference.penalties.shrinkage import shrink_option
 from isomodels._regression.fitted import Fitted
 
 

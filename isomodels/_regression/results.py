@@ -13,7 +13,7 @@ from isomodels._curves.mean import MeanCurve
 from isomodels._design import Rows
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.hypothesis import Outcome
-from isomodels._inference.shrinkage import shrink_option
+from isomodels._inference.penalties.shrinkage import shrink_option
 from isomodels._inference.wald import Test
 from isomodels._options import check_flag
 from isomodels._regression.fitted import Fitted

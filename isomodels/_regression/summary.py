@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from isomodels._inference.shrinkage import is_shrunk
+from isomodels._inference.penalties.shrinkage import is_shrunk
 from isomodels._regression.statistics import LikelihoodStatistics
 from isomodels._results.layout import Facts, count, number
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from isomodels._design import Design, design_to_record
-from isomodels._design.without_rows import outline_to_record
+from isomodels._design.saving.without_rows import outline_to_record
 from isomodels._options import check_flag
 from isomodels._results.layout import Content
 from isomodels._results.without_rows import statistics_tree, summary_tree

@@ -15,8 +15,8 @@ import numpy as np
 
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.within import Levels
-from isomodels._solver.ends import peel_ends
 from isomodels._solver.rows import Rows
+from isomodels._solver.separation.ends import peel_ends
 from isomodels._types import Floats, Ints, Mask
 
 # Multiplies columns by a matrix that has a row and a column for each row of the data.

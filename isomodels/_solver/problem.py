@@ -19,7 +19,7 @@ from isomodels._shapes.base import Face
 from isomodels._solver.loss import FAMILY_LOSS, Loss
 from isomodels._solver.penalty import NodePenalty, Penalty
 from isomodels._solver.rows import Cones
-from isomodels._solver.runaway import runaway_splines
+from isomodels._solver.separation.runaway import runaway_splines
 from isomodels._types import Floats, Mask
 
 __all__ = ["TOL", "Cones", "Fit", "PassedOver", "Problem", "State"]

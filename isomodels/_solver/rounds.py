@@ -19,9 +19,9 @@ from isomodels._solver.absorbed import with_effects_added
 from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
-from isomodels._solver.parting import PartingLoss
 from isomodels._solver.problem import Fit, Problem, State
-from isomodels._solver.recession import FAR, Recession, far_steps, find_recession
+from isomodels._solver.separation.parting import PartingLoss
+from isomodels._solver.separation.recession import FAR, Recession, far_steps, find_recession
 from isomodels._types import Floats, Mask
 
 OnLarge = Callable[[Problem], None]

@@ -16,8 +16,8 @@ from isomodels._bands.bands import Bands
 from isomodels._bands.targets import Targets
 from isomodels._inference.estimate import Estimate
 from isomodels._inference.linearisation import Linearisation
-from isomodels._inference.shrinkage import solve_shrunk
-from isomodels._inference.smoothness import with_smoothness
+from isomodels._inference.penalties.shrinkage import solve_shrunk
+from isomodels._inference.penalties.smoothness import with_smoothness
 from isomodels._linalg.coupling import Coupling
 from isomodels._solver.loss import Derivatives, FamilyLoss, Loss
 

@@ -9,7 +9,7 @@ from oracles import minimise_smooth, solve_conic
 from solver.cases import LINKS, SHAPES, random_case, random_shapes
 from solver.reference import Programme, deviance_and_score, directed, matrices
 
-from isomodels._inference.shrinkage import range_penalty, solve_shrunk
+from isomodels._inference.penalties.shrinkage import range_penalty, solve_shrunk
 from isomodels._solver import descent
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from isomodels._inference.estimate import Estimate
-from isomodels._inference.shrinkage import RangePenalty, range_penalty, with_bounds
-from isomodels._inference.smoothness import RoughnessPenalty
+from isomodels._inference.penalties.shrinkage import RangePenalty, range_penalty, with_bounds
+from isomodels._inference.penalties.smoothness import RoughnessPenalty
 from isomodels._linalg.whitening import Coordinates, converted
 from isomodels._shapes.face_records import face_from_labels, face_labels
 from isomodels._solver.loss import FAMILY_LOSS

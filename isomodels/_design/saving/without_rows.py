@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from isomodels._design.design import Design
-from isomodels._design.record import ROUNDING, is_users_code
+from isomodels._design.saving.record import ROUNDING, is_users_code
+from isomodels._design.saving.spec_record import spec_from_record, spec_to_record
+from isomodels._design.saving.unused import used_source
 from isomodels._design.spec import DesignSpec
-from isomodels._design.spec_record import spec_from_record, spec_to_record
 from isomodels._design.typical import typical_values
-from isomodels._design.unused import used_source
 from isomodels._formula.program import names_in
 from isomodels._frames.columns import floats
 from isomodels._frames.widths import width_of

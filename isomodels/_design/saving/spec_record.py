@@ -12,9 +12,9 @@ import pandas as pd
 
 from isomodels._design.effects import EffectSet
 from isomodels._design.linear import Block, Coding, Factor, LinearPart
+from isomodels._design.saving.unused_keys import without_unused_keys
 from isomodels._design.spec import DesignSpec
 from isomodels._design.terms import Term
-from isomodels._design.unused_keys import without_unused_keys
 from isomodels._design.variables import Variable
 from isomodels._families.choice import find_family
 from isomodels._formula.parsing import read_formula

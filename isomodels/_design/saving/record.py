@@ -13,8 +13,8 @@ import pandas as pd
 
 from isomodels._design.build import compute_design
 from isomodels._design.design import Design
+from isomodels._design.saving.unused import used_source
 from isomodels._design.source import Source
-from isomodels._design.unused import used_source
 from isomodels._frames.columns import floats
 from isomodels._frames.table import Table
 from isomodels._messages import listed

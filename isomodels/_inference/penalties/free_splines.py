@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import linalg, sparse
 
-from isomodels._inference.reml import RidgeModel
+from isomodels._inference.penalties.reml import RidgeModel
 from isomodels._linalg.absorbing import AbsorbingProjector
 from isomodels._linalg.bases import as_sparse, ratio
 from isomodels._linalg.projection import Projector

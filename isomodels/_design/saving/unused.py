@@ -20,9 +20,9 @@ import pandas as pd
 
 from isomodels._design.build import compute_design
 from isomodels._design.design import Design
+from isomodels._design.saving.unused_keys import expression_trees, without_unused_keys
+from isomodels._design.saving.unused_labels import without_other_labels, without_unused_categories
 from isomodels._design.source import Source
-from isomodels._design.unused_keys import expression_trees, without_unused_keys
-from isomodels._design.unused_labels import without_other_labels, without_unused_categories
 from isomodels._formula.scope import Constants
 from isomodels._frames.table import Table
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from isomodels._inference.free_splines import FreeSplines
+from isomodels._inference.penalties.free_splines import FreeSplines
 from isomodels._linalg.bases import width
 from isomodels._messages import listed
 from isomodels._shapes.base import Cone
