@@ -223,7 +223,6 @@ def growth(case: Case, formula: str | None = None) -> Cells:
 
 def refusal(formula: str, n: int) -> Cells:
     data = Case(n).frame().assign(id=np.arange(n))
-    resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
     start = time.process_time()
     try:
         fit(formula, data)
@@ -288,6 +287,7 @@ TABLES: dict[str, tuple[Cells, list[tuple[Any, ...]]]] = {
             ("2,000 predictions, Wald", in_fits, "wald", Case(10_000)),
             ("`anova`, each sample and term, n = 1,000", in_fits, "anova", Case(1000)),
             ("`anova`, each sample and term, n = 10,000", in_fits, "anova", Case(10_000)),
+            ("`anova` of a logit, n = 10,000", in_fits, "anova", Case(10_000, "binomial")),
             ("`by=` with 1,000 groups, one curve", by_groups, Case(LARGE, terms=1), 1000),
             ("`by=` with 1,000 groups, beside two curves", by_groups, Case(LARGE), 1000),
             *(
@@ -310,7 +310,7 @@ TABLES: dict[str, tuple[Cells, list[tuple[Any, ...]]]] = {
         ],
     ),
     "refusals": (
-        ["Seconds", "Process peak, GB", "Message, with memory capped at 2 GB"],
+        ["Seconds", "Process peak, GB", "Message"],
         [
             ("`C(id)`, n = 1,000,000", refusal, "y ~ C(id) + iso(w0)", 10**6),
             ("`iso(w0, w1)`, n = 1,000,000", refusal, SURFACE, 10**6),
