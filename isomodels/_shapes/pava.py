@@ -6,14 +6,30 @@ import numpy as np
 
 from isomodels._types import Floats, Ints
 
+_PIECE = 50_000
 
-def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
-    """Return the first index and the value of each block of a rising fit; weights are positive."""
+
+def _pooled(values: Floats, weight: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return the first index, the value and the weight of each block of SciPy's fit."""
     from scipy.optimize import isotonic_regression
 
     fit = isotonic_regression(values, weights=weight)
     starts = fit.blocks[:-1]
-    return starts, fit.x[starts]
+    return starts, fit.x[starts], fit.weights.copy()
+
+
+def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
+    """Return the first index and the value of each block of a rising fit; weights are positive."""
+    if len(values) <= 4 * _PIECE:
+        return _pooled(values, weight)[:2]
+    # Violators may be pooled in any order. A piece at a time needs no copies of the whole.
+    pieces = []
+    for first in range(0, len(values), _PIECE):
+        starts, *blocks = _pooled(values[first : first + _PIECE], weight[first : first + _PIECE])
+        pieces.append((first + starts, *blocks))
+    starts, means, totals = map(np.concatenate, zip(*pieces, strict=True))
+    kept, means, _ = _pooled(means, totals)
+    return starts[kept], means
 
 
 def run_lengths(starts: Ints, total: int) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,9 @@ from isomodels._types import Floats, Ints, Mask
 
 # With more nodes than this, a table of their values no longer fits in the processor's cache.
 _MANY_NODES = 50_000
+# Past this many not even their block numbers do, so they are looked up in at most so many bins.
+_MOST_IN_TABLE = 2_000_000
+_BINS = 100_000
 # Up to this many nodes, a binary search for each is quicker than a table of all their blocks.
 _FEW_NODES = 2000
 
@@ -44,13 +47,33 @@ class Steps(Face):
         """Yield runs of rows, each with the block of every row in it.
 
         Rows read the nodes in no order, which is quick only while the table fits in the cache. So
-        the table holds block numbers in the narrowest type that will do, and not values.
+        the table holds block numbers, and not values.
         """
-        numbers = np.arange(len(self.starts), dtype=np.min_scalar_type(len(self.starts)))
-        table = numbers.repeat(self.lengths)
+        is_huge = self.n_nodes > _MOST_IN_TABLE and len(self.starts) < _BINS // 20
+        look_up = self._by_bins() if is_huge else self._by_table()
         for start in range(0, len(rows.labels), _MANY_NODES):
             some = slice(start, start + _MANY_NODES)
-            yield some, table.take(rows.labels[some]).astype(np.intp)
+            yield some, look_up(rows.labels[some])
+
+    def _by_table(self) -> Callable[[Ints], Ints]:
+        """Return a function from nodes to blocks, with its table in the narrowest type possible."""
+        numbers = np.arange(len(self.starts), dtype=np.min_scalar_type(len(self.starts)))
+        table = numbers.repeat(self.lengths)
+        return lambda nodes: table.take(nodes).astype(np.intp)
+
+    def _by_bins(self) -> Callable[[Ints], Ints]:
+        """Return the same function, with a table for bins of nodes. Few bins hold two blocks."""
+        bits = (self.n_nodes // _BINS).bit_length()
+        table = self.starts.searchsorted(np.arange(0, self.n_nodes, 1 << bits), side="right") - 1
+        table[self.starts >> bits] = -1
+
+        def look_up(nodes: Ints) -> Ints:
+            blocks = table.take(nodes >> bits)
+            unsure = (blocks < 0).nonzero()[0]
+            blocks[unsure] = self.starts.searchsorted(nodes[unsure], side="right") - 1
+            return blocks
+
+        return look_up
 
     def basis_on(self, rows: Basis) -> Basis:
         if self.n_nodes < _MANY_NODES or not isinstance(rows, Blocks):

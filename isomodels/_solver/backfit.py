@@ -39,12 +39,13 @@ class Backfitting:
         if momentum:
             coef = coef + momentum * (coef - before.state.coef)
             residuals = residuals + momentum * (residuals - before.residuals)
-        shift = self.inverse @ ((self.weight * residuals) @ x)
-        residuals = residuals - x @ shift
+        weighted = self.weight * residuals
+        shift = self.inverse @ (weighted @ x)
+        residuals = residuals - np.matmul(x, shift, out=weighted)
         faces, curves = list(now.state.faces), list(now.curves)
         for term_index, cone in enumerate(self.problem.cones):
             mass, start = self.node_weights[term_index], curves[term_index]
-            score = sum_onto(cone.rows, self.weight * residuals)
+            score = sum_onto(cone.rows, np.multiply(self.weight, residuals, out=weighted))
             penalty = self.problem.node_penalties.get(term_index)
             if penalty is not None:
                 score += penalty.score(start)

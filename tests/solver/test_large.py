@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 import isomodels as im
 from isomodels._linalg.bases import Blocks
 from isomodels._linalg.projection import Projector
+from isomodels._shapes.steps import Steps
 from isomodels._solver import descent
 from isomodels._solver.far_moves import corrected_step
 from isomodels._solver.solve import solve
@@ -93,7 +94,7 @@ def test_more_steps_than_rows(n):
 
 
 @pytest.mark.parametrize("increasing", [True, False])
-@pytest.mark.parametrize(("n", "noise"), [(50, 1), (2500, 0.001), (30_000, 1)])
+@pytest.mark.parametrize(("n", "noise"), [(50, 1), (2500, 0.001), (30_000, 1), (230_000, 0.1)])
 def test_one_term_alone_is_scipys(n, noise, increasing):
     rng = np.random.default_rng(n)
     w, weight = rng.permutation(n), rng.uniform(0.1, 5, n)
@@ -151,3 +152,12 @@ def test_a_spline_too_wide_to_factorise_keeps_its_constant():
     hats = BSpline.design_matrix(at, np.r_[0, np.linspace(0, 1, 30), 1], 1)
     projector = Projector([sparse.csr_array(hats)], np.ones(600), limit=10)
     assert projector.rank == np.linalg.matrix_rank(hats.toarray()) == 30
+
+
+def test_rows_find_their_blocks_among_millions_of_nodes():
+    rng, n_nodes = np.random.default_rng(3), 3_000_001
+    starts = np.unique(np.r_[0, 1, 2, 64, 96, n_nodes - 1, rng.integers(n_nodes, size=900)])
+    nodes = np.r_[starts, starts[1:] - 1, rng.integers(n_nodes, size=120_000)]
+    face = Steps(starts, np.zeros(len(starts)), n_nodes, n_nodes - 1)
+    found = face.basis_on(Blocks(nodes, n_nodes)).labels
+    np.testing.assert_array_equal(found, face.basis.labels[nodes])
