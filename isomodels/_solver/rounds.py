@@ -20,9 +20,10 @@ from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
+from isomodels._solver.separation.aside import without_rows
 from isomodels._solver.separation.parting import PartingLoss
 from isomodels._solver.separation.recession import FAR, Recession, far_steps, find_recession
-from isomodels._types import Floats, Mask
+from isomodels._types import Floats
 
 OnLarge = Callable[[Problem], None]
 
@@ -73,11 +74,6 @@ def _better_start(problem: Problem, warm: State) -> State:
     return cold if problem.deviance(problem.predictor(cold)) < warm_objective else warm
 
 
-def _without(problem: Problem, rows: Mask) -> Problem:
-    """Return the problem with no weight on some rows."""
-    return replace(problem, weight=problem.weight * ~rows) if rows.any() else problem
-
-
 def _is_slow(size: int, n_rows: int, n_iter: int) -> bool:
     """Say whether a fit with so many coefficients, after so many rounds, will take a long time."""
     iterative = size > dense_limit(n_rows)
@@ -108,7 +104,7 @@ def _after_recession(
     if recession is None:
         return None
     recessions.append(recession)
-    return _without(problem, recession.rows)
+    return without_rows(problem, recession.rows)
 
 
 def _descend(
@@ -163,7 +159,7 @@ def solve_directed(
     """
     limit = problem.loss.limit(problem)
     sides = limit.loss.open_sides(problem)
-    working = _without(problem, limit.aside)
+    working = without_rows(problem, limit.aside)
     if limit.loss is not problem.loss:
         working = replace(working, loss=limit.loss)
     state = _cold_start(working) if start is None else _better_start(working, start)

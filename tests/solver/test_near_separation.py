@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 import isomodels as im
 from isomodels._solver import rounds
@@ -43,3 +46,17 @@ def test_the_solver_stops_once_it_is_stuck_at_the_limit_of_the_arithmetic():
     fit = solve(im.cox("time ~ x", {"time": np.exp(-x), "x": x})._problem())
     assert not fit.converged
     assert fit.n_iter < 100
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_levels_with_no_events_cost_the_other_coefficients_no_digits(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=200), "g": rng.choice(list("abcde"), 200)})
+    # The first level and the last have no events, and a whitened column belongs to them alone.
+    is_mixed = data.g.isin(["b", "c", "d"])
+    data["y"] = 1 * (is_mixed & (data.x + rng.logistic(size=200) > 0))
+    with pytest.warns(PerfectSeparationWarning):
+        res = im.isoreg("y ~ g + x", data, family="binomial").fit()
+    others = smf.logit("y ~ g + x", data[is_mixed]).fit(disp=0, tol=1e-12)
+    assert res.params["x"] == pytest.approx(others.params["x"], abs=1e-7)
+    assert_allclose(res.predict(data[is_mixed]), others.predict(), atol=1e-7)

@@ -1,0 +1,36 @@
+"""Setting rows aside, so that they take no further part in a fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from isomodels._solver.problem import Problem
+from isomodels._types import Mask
+
+# The columns have a mean square of about one, so an entry below this is rounding error.
+_NOISE = 1e-11
+# These first rows clear most columns.
+_FIRST = 500
+
+
+def without_rows(problem: Problem, rows: Mask) -> Problem:
+    """Return the problem with no weight on some rows.
+
+    A column that belongs to the rows without weight is rounding error on the others, and becomes
+    zero there. A Newton step would otherwise fit that error, with a coefficient so large that all
+    the other coefficients lose their digits.
+    """
+    if rows.any():
+        problem = replace(problem, weight=problem.weight * ~rows)
+    x, live = problem.x, problem.weight > 0
+    if live.all():
+        return problem
+    doubtful = np.flatnonzero((np.abs(x[:_FIRST][live[:_FIRST]]) < _NOISE).all(axis=0))
+    noise = [column for column in doubtful if (np.abs(x[live, column]) < _NOISE).all()]
+    if not noise:
+        return problem
+    x = x.copy(order="F")
+    x[np.ix_(live, noise)] = 0
+    return replace(problem, x=x)
