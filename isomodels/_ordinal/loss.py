@@ -90,6 +90,11 @@ class OrdinalLoss(PartingLoss):
         dropped = parting.bounds if self.dropped is None else self.dropped | parting.bounds
         return replace(self, dropped=dropped, partings=(*self.partings, parting))
 
+    def live_rows(self, problem: Problem) -> Mask:
+        layout = self.layout(problem)
+        bounds = layout.bounds(np.zeros(layout.n_cuts), np.zeros(len(problem.y)))
+        return np.asarray(np.isfinite(bounds).any(axis=0) & (problem.weight > 0))
+
     def completed(self, fit: Fit) -> Fit:
         problem = fit.problem
         layout = self.layout(replace(problem, weight=problem.weight * fit.finite))

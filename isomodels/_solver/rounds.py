@@ -20,7 +20,7 @@ from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
-from isomodels._solver.separation.aside import without_rows
+from isomodels._solver.separation.aside import without_noise, without_rows
 from isomodels._solver.separation.parting import PartingLoss
 from isomodels._solver.separation.recession import FAR, Recession, far_steps, find_recession
 from isomodels._types import Floats
@@ -99,7 +99,9 @@ def _after_recession(
     problem = descent.problem
     if isinstance(problem.loss, PartingLoss):
         loss = problem.loss.parted(problem, descent.point)
-        return None if loss is None else replace(problem, loss=loss)
+        if loss is None:
+            return None
+        return without_noise(replace(problem, loss=loss), loss.live_rows(problem))
     recession = find_recession(problem, descent.point.state, descent.model.score, sides)
     if recession is None:
         return None

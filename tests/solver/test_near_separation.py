@@ -60,3 +60,16 @@ def test_levels_with_no_events_cost_the_other_coefficients_no_digits(seed):
     others = smf.logit("y ~ g + x", data[is_mixed]).fit(disp=0, tol=1e-12)
     assert res.params["x"] == pytest.approx(others.params["x"], abs=1e-7)
     assert_allclose(res.predict(data[is_mixed]), others.predict(), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_levels_with_only_the_lowest_rating_cost_the_other_coefficients_no_digits(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=200), "g": rng.choice(list("abcde"), 200)})
+    is_mixed = data.g.isin(["b", "c", "d"])
+    data["y"] = is_mixed * np.digitize(data.x + rng.logistic(size=200), [-1, 0, 1])
+    with pytest.warns(PerfectSeparationWarning):
+        res = im.ordinal("y ~ g + x", data).fit()
+    others = im.ordinal("y ~ g + x", data[is_mixed]).fit()
+    assert res.params["x"] == pytest.approx(others.params["x"], abs=1e-7)
+    assert res.bse["x"] == pytest.approx(others.bse["x"], abs=1e-7)

@@ -16,17 +16,22 @@ _FIRST = 500
 
 
 def without_rows(problem: Problem, rows: Mask) -> Problem:
-    """Return the problem with no weight on some rows.
+    """Return the problem with no weight on some rows."""
+    if rows.any():
+        problem = replace(problem, weight=problem.weight * ~rows)
+    return without_noise(problem, problem.weight > 0)
 
-    A column that belongs to the rows without weight is rounding error on the others, and becomes
+
+def without_noise(problem: Problem, live: Mask) -> Problem:
+    """Return the same problem, given the only rows that its loss depends on.
+
+    A column that belongs to the rows that don't count is rounding error on the others, and becomes
     zero there. A Newton step would otherwise fit that error, with a coefficient so large that all
     the other coefficients lose their digits.
     """
-    if rows.any():
-        problem = replace(problem, weight=problem.weight * ~rows)
-    x, live = problem.x, problem.weight > 0
     if live.all():
         return problem
+    x = problem.x
     doubtful = np.flatnonzero((np.abs(x[:_FIRST][live[:_FIRST]]) < _NOISE).all(axis=0))
     noise = [column for column in doubtful if (np.abs(x[live, column]) < _NOISE).all()]
     if not noise:
