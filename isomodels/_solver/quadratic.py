@@ -110,7 +110,7 @@ class QuadraticModel:
     @property
     def is_sum_over_rows(self) -> bool:
         """Whether each row has a loss of its own, which can be worked out without the others."""
-        return self.problem.loss is FAMILY_LOSS
+        return self.problem.loss == FAMILY_LOSS
 
     def node_scores(self) -> Iterator[Floats]:
         """Yield the negative gradient at each cone's nodes."""
