@@ -15,7 +15,7 @@ def _pooled(values: Floats, weight: Floats) -> tuple[Ints, Floats, Floats]:
 
     fit = isotonic_regression(values, weights=weight)
     starts = fit.blocks[:-1]
-    return starts, fit.x[starts], fit.weights.copy()
+    return starts, fit.x[starts], fit.weights
 
 
 def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
@@ -25,8 +25,10 @@ def pava(values: Floats, weight: Floats) -> tuple[Ints, Floats]:
     # Violators may be pooled in any order. A piece at a time needs no copies of the whole.
     pieces = []
     for first in range(0, len(values), _PIECE):
-        starts, *blocks = _pooled(values[first : first + _PIECE], weight[first : first + _PIECE])
-        pieces.append((first + starts, *blocks))
+        piece = slice(first, first + _PIECE)
+        starts, means, totals = _pooled(values[piece], weight[piece])
+        # SciPy's totals are a view, which would keep the whole piece in memory.
+        pieces.append((first + starts, means, totals.copy()))
     starts, means, totals = map(np.concatenate, zip(*pieces, strict=True))
     kept, means, _ = _pooled(means, totals)
     return starts[kept], means
