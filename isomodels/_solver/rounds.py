@@ -20,7 +20,7 @@ from isomodels._solver.descent import Descent
 from isomodels._solver.least_range import with_least_range
 from isomodels._solver.light_rows import settle_light_rows
 from isomodels._solver.problem import Fit, Problem, State
-from isomodels._solver.separation.aside import without_noise, without_rows
+from isomodels._solver.separation.aside import set_aside, without_noise
 from isomodels._solver.separation.parting import PartingLoss
 from isomodels._solver.separation.recession import FAR, Recession, far_steps, find_recession
 from isomodels._types import Floats
@@ -106,7 +106,7 @@ def _after_recession(
     if recession is None:
         return None
     recessions.append(recession)
-    return without_rows(problem, recession.rows)
+    return set_aside(problem, recession.rows)
 
 
 def _descend(
@@ -161,7 +161,7 @@ def solve_directed(
     """
     limit = problem.loss.limit(problem)
     sides = limit.loss.open_sides(problem)
-    working = without_rows(problem, limit.aside)
+    working = set_aside(problem, limit.aside)
     if limit.loss is not problem.loss:
         working = replace(working, loss=limit.loss)
     state = _cold_start(working) if start is None else _better_start(working, start)

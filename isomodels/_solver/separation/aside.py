@@ -15,7 +15,7 @@ _NOISE = 1e-11
 _FIRST = 500
 
 
-def without_rows(problem: Problem, rows: Mask) -> Problem:
+def set_aside(problem: Problem, rows: Mask) -> Problem:
     """Return the problem with no weight on some rows."""
     if rows.any():
         problem = replace(problem, weight=problem.weight * ~rows)
