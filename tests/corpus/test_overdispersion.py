@@ -64,6 +64,20 @@ ENTRIES = [
     ),
     entry("datasets/quakes", "stations ~ depth + convex(mag, increasing=True)", "quasipoisson"),
     entry(
+        "wooldridge/crime1",
+        "narr86 ~ black + hispan + qemp86 + iso(inc86, increasing=False)",
+        "quasipoisson",
+        notes=("11 at exactly 0",),
+    ),
+    entry("AER/DoctorVisits", "visits ~ gender + iso(illness) + iso(reduced)", "quasipoisson"),
+    entry(
+        "MASS/ships",
+        "incidents ~ type + period + iso(year)",
+        "quasipoisson",
+        {"exposure": "service"},
+        prepare=lambda ships: ships[ships["service"] > 0],
+    ),
+    entry(
         "lme4/cbpp",
         "incidence + I(size - incidence) ~ iso(period, increasing=False)",
         "quasibinomial",
@@ -72,6 +86,32 @@ ENTRIES = [
         "wooldridge/401k",
         "I(prate / 100) ~ ltotemp + sole + iso(mrate) + iso(age)",
         "quasibinomial",
+    ),
+    entry(
+        "wooldridge/meap01",
+        "I(math4 / 100) ~ lenroll + lexppp + iso(lunch, increasing=False)",
+        "quasibinomial",
+    ),
+    entry(
+        "wooldridge/attend", "attend + I(32 - attend) ~ ACT + frosh + iso(priGPA)", "quasibinomial"
+    ),
+    entry(
+        "MASS/snails",
+        "Deaths + I(N - Deaths) ~ Species + Temp + iso(Exposure)"
+        " + iso(`Rel.Hum`, increasing=False)",
+        "quasibinomial",
+    ),
+    entry(
+        "wooldridge/smoke",
+        "cigs ~ restaurn + lincome + concave(age) + iso(educ, increasing=False)",
+        TWEEDIE,
+        notes=("supremum but no maximum",),
+    ),
+    entry("wooldridge/fringe", "pension ~ union + male + iso(educ) + iso(tenure)", TWEEDIE),
+    entry(
+        "AER/CreditCard",
+        "expenditure ~ owner + iso(income) + iso(reports, increasing=False)",
+        TWEEDIE,
     ),
     entry("wooldridge/mroz", "hours ~ educ + kidslt6 + age + iso(exper)", TWEEDIE),
     entry(
