@@ -74,6 +74,18 @@ def test_rounds_on_the_far_rows_alone_lead_to_the_optimum(family, monkeypatch):
     assert any(step is not None for step in steps)
 
 
+def test_a_pickled_problem_still_has_rounds_on_the_far_rows(monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        descent, "corrected_step", lambda *given: steps.append(corrected_step(*given)) or steps[-1]
+    )
+    y, x, w = simulated(40_000, 2, 0.5, 1, "binomial")
+    sample = im.IsoModel(y, x, iso=w, family="binomial")._sample
+    problem = sample.problem([sample.options(0), sample.options(1)])
+    assert solve(pickle.loads(pickle.dumps(problem))).converged
+    assert any(step is not None for step in steps)
+
+
 def test_ten_terms():
     assert_optimal(*simulated(8000, 10, 0.5, 0.3))
 
