@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import ratio
+from isomodels._linalg.bases import ratio, scale_rows
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import cross
 from isomodels._types import Floats
@@ -19,13 +19,6 @@ from isomodels._types import Floats
 Columns: TypeAlias = Floats | sparse.csr_array
 
 _CHUNK_CELLS = 1_000_000
-
-
-def scale_rows(columns: Columns, factors: Floats) -> Columns:
-    """Multiply each row by its factor, and keep a sparse matrix sparse."""
-    if isinstance(columns, np.ndarray):
-        return columns * factors[:, None]
-    return sparse.csr_array(sparse.diags_array(factors) @ columns)
 
 
 def product(left: Columns, right: Columns) -> Floats:

@@ -86,6 +86,16 @@ def compose(outer: Basis, inner: Basis) -> Basis:
     return inner[outer.labels]
 
 
+def scale_rows(matrix: Floats | sparse.csr_array, factors: Floats) -> Floats | sparse.csr_array:
+    """Multiply each row by its factor, and keep a sparse matrix sparse."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
+    rows = matrix.tocsr()
+    entries = rows.data * factors.repeat(np.diff(rows.indptr))
+    # SciPy may later sort a matrix's indices in place, so the two must not share them.
+    return sparse.csr_array((entries, rows.indices.copy(), rows.indptr.copy()), rows.shape)
+
+
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """Return top / bottom, and 0 where there is no weight below the line."""
     return np.asarray(np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0))

@@ -30,14 +30,6 @@ def dense(table: Any) -> Floats:
     return np.asarray(table if isinstance(table, np.ndarray) else table.toarray())
 
 
-def scaled_rows(table: Table, factors: Floats) -> Table:
-    """Multiply each row of a table by its factor."""
-    if isinstance(table, np.ndarray):
-        return table * factors[:, None]
-    entries = table.data * factors.repeat(np.diff(table.indptr))
-    return sparse.csr_array((entries, table.indices, table.indptr), table.shape)
-
-
 class FactorisedSchur:
     """The matrix `own - table.T @ shares`, by a pivoted Cholesky factor that reveals its rank."""
 

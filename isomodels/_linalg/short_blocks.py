@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from isomodels._linalg.bases import scale_rows
 from isomodels._linalg.cholesky import SparseFactor
-from isomodels._linalg.schur import scaled_rows
 from isomodels._types import Floats, Ints
 
 # A block is short when it has no more weight than this many average rows.
@@ -43,7 +43,7 @@ class ShortBlocks:
             return None
         rows = np.flatnonzero(blocks @ np.bincount(columns, minlength=len(totals)))
         part = blocks[rows]
-        products = sparse.csr_array(part[:, columns].T @ scaled_rows(part, weight[rows]))
+        products = sparse.csr_array(part[:, columns].T @ scale_rows(part, weight[rows]))
         own, count = products[:, columns], len(columns)
         while own.nnz > (1 + _MOST_NEIGHBOURS) * count + 1000:
             count = count * 3 // 4

@@ -13,16 +13,9 @@ from itertools import accumulate, combinations, pairwise
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, as_sparse, ratio, sum_onto, width
+from isomodels._linalg.bases import Basis, Blocks, as_sparse, ratio, scale_rows, sum_onto, width
 from isomodels._linalg.coupling import Coupling
-from isomodels._linalg.schur import (
-    MOST_FACTORISED,
-    FactorisedSchur,
-    IteratedSchur,
-    Table,
-    dense,
-    scaled_rows,
-)
+from isomodels._linalg.schur import MOST_FACTORISED, FactorisedSchur, IteratedSchur, Table, dense
 from isomodels._linalg.span import Span, row_chunks
 from isomodels._types import Floats, Ints, Mask
 
@@ -129,7 +122,7 @@ class Within(Coupling):
         self._schur: FactorisedSchur | IteratedSchur | None = None
         if self._others:
             self._table = self._with_others(levels.largest)
-            self._shares = scaled_rows(self._table, self._inverse)
+            self._shares = scale_rows(self._table, self._inverse)
             own = _side_by_side([_transposed(self._with_others(index)) for index in self._others])
             solver = FactorisedSchur if levels.factorisable else IteratedSchur
             self._schur = solver(own, self._table, self._shares)
@@ -213,7 +206,7 @@ class Within(Coupling):
 
     def _gram(self, span: Span, *, rough: bool) -> Floats:
         first = self._span_table(self.levels.largest, span)
-        gram = dense(first.T @ scaled_rows(first, self._inverse))
+        gram = dense(first.T @ scale_rows(first, self._inverse))
         if self._others:
             sums = np.vstack([dense(self._span_table(index, span)) for index in self._others])
             explained = dense(self._shares.T @ first)

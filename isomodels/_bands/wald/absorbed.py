@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from isomodels._bands.wald.unconstrained import BasisProblem, Information, Unconstrained
-from isomodels._inference.scores import Columns, Scores, scale_rows
-from isomodels._linalg.bases import as_sparse, ratio
+from isomodels._inference.scores import Columns, Scores
+from isomodels._linalg.bases import as_sparse, ratio, scale_rows
 from isomodels._linalg.hat_matrix import HatMatrix
 from isomodels._linalg.schur import dense
 from isomodels._linalg.span import Span, row_chunks

@@ -10,8 +10,9 @@ import numpy as np
 
 from isomodels._design import Design
 from isomodels._inference.errors.independent import HC3
-from isomodels._inference.scores import Columns, Scores, product, scale_rows
+from isomodels._inference.scores import Columns, Scores, product
 from isomodels._inference.time_index import disorder
+from isomodels._linalg.bases import scale_rows
 from isomodels._options import check_choice, check_count
 from isomodels._solver.sample import whole_counts
 from isomodels._storage.archive import Record
