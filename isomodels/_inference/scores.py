@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import ratio, scale_rows
+from isomodels._linalg.bases import dense, ratio, scale_rows
 from isomodels._linalg.coupling import Coupling
 from isomodels._linalg.span import cross
 from isomodels._types import Floats
@@ -23,8 +23,7 @@ _CHUNK_CELLS = 1_000_000
 
 def product(left: Columns, right: Columns) -> Floats:
     """Return `left.T @ right` as a dense matrix."""
-    result = left.T @ right
-    return np.asarray(result if isinstance(result, np.ndarray) else result.toarray())
+    return dense(left.T @ right)
 
 
 def weighted_square(columns: Columns, weight: Floats) -> Floats:
@@ -39,9 +38,7 @@ def by_few_columns(function: Callable[[Floats], Floats], columns: Columns) -> Fl
     result, step = np.empty((columns.shape[0], 0)), max(_CHUNK_CELLS // columns.shape[0], 1)
     sliceable = columns if isinstance(columns, np.ndarray) else columns.tocsc()
     for start in range(0, columns.shape[1], step):
-        some = sliceable[:, start : start + step]
-        some = some if isinstance(some, np.ndarray) else some.toarray()
-        part = function(some)
+        part = function(dense(sliceable[:, start : start + step]))
         if not start:
             result = np.empty((len(part), columns.shape[1]), order="F")
         result[:, start : start + step] = part

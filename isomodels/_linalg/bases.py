@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -84,6 +84,11 @@ def compose(outer: Basis, inner: Basis) -> Basis:
     if isinstance(inner, Blocks):
         return Blocks(inner.labels.take(outer.labels), inner.size)
     return inner[outer.labels]
+
+
+def dense(matrix: Any) -> Floats:
+    """Return a matrix as an array, whether it is one or is sparse."""
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
 def scale_rows(matrix: Floats | sparse.csr_array, factors: Floats) -> Floats | sparse.csr_array:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from isomodels._linalg.bases import ratio
+from isomodels._linalg.bases import dense, ratio
 from isomodels._linalg.cholesky import SparseFactor
 from isomodels._types import Floats
 
@@ -23,11 +23,6 @@ _DEPENDENT = 1e-11
 _ACCURACY = 1e-11
 _MOST_ITERATIONS = 300
 _RIDGE = 1e-11
-
-
-def dense(table: Any) -> Floats:
-    """Return a table as an array, whether it is one or is sparse."""
-    return np.asarray(table if isinstance(table, np.ndarray) else table.toarray())
 
 
 class FactorisedSchur:

@@ -13,9 +13,18 @@ from itertools import accumulate, combinations, pairwise
 import numpy as np
 from scipy import sparse
 
-from isomodels._linalg.bases import Basis, Blocks, as_sparse, ratio, scale_rows, sum_onto, width
+from isomodels._linalg.bases import (
+    Basis,
+    Blocks,
+    as_sparse,
+    dense,
+    ratio,
+    scale_rows,
+    sum_onto,
+    width,
+)
 from isomodels._linalg.coupling import Coupling
-from isomodels._linalg.schur import MOST_FACTORISED, FactorisedSchur, IteratedSchur, Table, dense
+from isomodels._linalg.schur import MOST_FACTORISED, FactorisedSchur, IteratedSchur, Table
 from isomodels._linalg.span import Span, row_chunks
 from isomodels._types import Floats, Ints, Mask
 

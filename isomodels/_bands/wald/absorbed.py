@@ -10,9 +10,8 @@ from scipy import sparse
 
 from isomodels._bands.wald.unconstrained import BasisProblem, Information, Unconstrained
 from isomodels._inference.scores import Columns, Scores
-from isomodels._linalg.bases import as_sparse, ratio, scale_rows
+from isomodels._linalg.bases import as_sparse, dense, ratio, scale_rows
 from isomodels._linalg.hat_matrix import HatMatrix
-from isomodels._linalg.schur import dense
 from isomodels._linalg.span import Span, row_chunks
 from isomodels._linalg.within import Within
 from isomodels._solver.loss import Derivatives
