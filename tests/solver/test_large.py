@@ -63,22 +63,24 @@ def test_many_rows():
     assert_optimal(*simulated(300_000, 3, 0.5, 3))
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_rounds_on_the_far_rows_alone_lead_to_the_optimum(family, monkeypatch):
+@pytest.fixture
+def steps(monkeypatch):
+    """Collect what each attempt at rounds on the far rows returns."""
     steps = []
     monkeypatch.setattr(
         descent, "corrected_step", lambda *given: steps.append(corrected_step(*given)) or steps[-1]
     )
+    return steps
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_rounds_on_the_far_rows_alone_lead_to_the_optimum(family, steps):
     y, x, w = simulated(40_000, 2, 0.5, 1, family)
     assert_optimal(y, x, w, family, np.random.default_rng(0).integers(1, 4, len(y)) * 1.0)
     assert any(step is not None for step in steps)
 
 
-def test_a_pickled_problem_still_has_rounds_on_the_far_rows(monkeypatch):
-    steps = []
-    monkeypatch.setattr(
-        descent, "corrected_step", lambda *given: steps.append(corrected_step(*given)) or steps[-1]
-    )
+def test_a_pickled_problem_still_has_rounds_on_the_far_rows(steps):
     y, x, w = simulated(40_000, 2, 0.5, 1, "binomial")
     sample = im.IsoModel(y, x, iso=w, family="binomial")._sample
     problem = sample.problem([sample.options(0), sample.options(1)])
